@@ -1,0 +1,1 @@
+"""Fills Numba's cache ahead of a parallel test run."""
