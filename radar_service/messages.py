@@ -14,7 +14,7 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["DEFAULT_ENDPOINT", "SCHEMA", "Detection", "DetectionsMessage", "ProfileFigures", "StatusMessage"]
+__all__ = ["DEFAULT_ENDPOINT", "SCHEMA", "Detection", "DetectionsMessage", "Message", "ProfileFigures", "StatusMessage"]
 
 SCHEMA = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
@@ -59,6 +59,8 @@ class DetectionsMessage:
     detections: tuple[Detection, ...]
     missed: int = 0
     """Frames of this run that the subscriber did not get just before this one. Counted on receipt, not sent."""
+    raw: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """The map as it was sent, with any keys that this version does not know."""
 
     def to_numpy(self) -> NDArray[np.void]:
         """The detections as a structured array of float64 fields, with NaN for unknown values."""
@@ -94,6 +96,11 @@ class StatusMessage:
     latency_s: float | None
     profile: ProfileFigures | None
     counters: Mapping[str, int] = field(hash=False)
+    raw: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """The map as it was sent, with any keys that this version does not know."""
+
+
+Message = DetectionsMessage | StatusMessage
 
 
 class MessageError(ValueError):
@@ -175,16 +182,18 @@ def to_json(message: Mapping[str, Any]) -> str:
     return json.dumps(message, separators=(",", ":"), allow_nan=False)
 
 
-def parse(message: Mapping[str, Any]) -> DetectionsMessage | StatusMessage:
+def parse(message: Mapping[str, Any]) -> Message:
     """The typed form of either map. Unknown keys are ignored; a missing or mistyped one is a `MessageError`."""
     if message.get("schema") != SCHEMA:
         raise MessageError(f"the schema is {message.get('schema')!r}, and this version reads {SCHEMA}")
     if "detections" in message:
         targets = tuple(_typed(Detection, target) for target in _entry(message, "detections", list))
-        return _typed(DetectionsMessage, message, detections=targets, missed=0)
+        return _typed(DetectionsMessage, message, detections=targets, missed=0, raw=message)
     figures = message.get("profile")
     profile = None if figures is None else _typed(ProfileFigures, figures)
-    return _typed(StatusMessage, message, profile=profile, counters=_entry(message, "counters", dict))
+    sent = _entry(message, "counters", dict)
+    counters = {name: _entry(sent, name, (int, float)) for name in sent if isinstance(name, str)}
+    return _typed(StatusMessage, message, profile=profile, counters=counters, raw=message)
 
 
 def _wire_types(annotation: Any) -> tuple[type, ...]:
@@ -210,5 +219,7 @@ def _typed(kind: type[_Typed], source: Any, **given: Any) -> _Typed:
 def _entry(source: Mapping[str, Any], name: str, types: type | tuple[type, ...]) -> Any:
     value = source.get(name)
     if not isinstance(value, types):
-        raise MessageError(f"the key {name} is missing or has the wrong type")
+        raise MessageError(f"the key {name!r} is missing or has the wrong type")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise MessageError(f"the key {name!r} is {value}, where an unknown value is nil")
     return value

@@ -1,0 +1,56 @@
+"""`radar-service listen`."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from radar_service.cli.subscribing import ClientKey, Endpoints, OnlySensor, ServerKey
+from radar_service.errors import DeviceError
+
+if TYPE_CHECKING:
+    from radar_service.client import Subscription
+    from radar_service.messages import Message
+
+# How often the live table hears that nothing came.
+TICK_S = 0.25
+
+
+def command(
+    endpoints: Endpoints = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object for each frame.")] = False,
+    frames: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many frames.")] = None,
+    sensor: OnlySensor = None,
+    status: Annotated[bool, typer.Option("--status", help="With --json, print the status messages too.")] = False,
+    timeout: Annotated[
+        float | None, typer.Option(min=0, metavar="SECONDS", help="Exit with code 3 if no frame comes for this long.")
+    ] = None,
+    server_key: ServerKey = None,
+    client_key: ClientKey = None,
+) -> None:
+    """Print a service's detections: a live table on a terminal, plain lines in a pipe."""
+    from radar_service.cli.printing import print_messages
+    from radar_service.client import subscribe
+    from radar_service.messages import DEFAULT_ENDPOINT
+
+    subscription = subscribe(
+        endpoints or DEFAULT_ENDPOINT, sensor=sensor, status=True, server_key=server_key, client_key=client_key
+    )
+    with subscription, contextlib.suppress(KeyboardInterrupt):
+        print_messages(_ticking(subscription, timeout), as_json=as_json, frames=frames, json_status=status)
+
+
+def _ticking(subscription: "Subscription[Message]", timeout_s: float | None) -> Iterator["Message | None"]:
+    from radar_service.messages import DetectionsMessage
+
+    last_frame_s = time.monotonic()
+    while True:
+        message = subscription.receive(TICK_S)
+        is_frame = isinstance(message, DetectionsMessage)
+        if not is_frame and timeout_s is not None and time.monotonic() - last_frame_s > timeout_s:
+            raise DeviceError(subscription.describe_silence(timeout_s))
+        yield message
+        if is_frame:
+            last_frame_s = time.monotonic()

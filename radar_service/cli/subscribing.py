@@ -1,0 +1,21 @@
+"""The arguments that `listen` and `view` share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Endpoints = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[ENDPOINT]...",
+        envvar="RADAR_SERVICE_PUBLISH",
+        help="Where each service publishes.",
+        show_default="tcp://127.0.0.1:5556",
+    ),
+]
+OnlySensor = Annotated[str | None, typer.Option("--sensor", metavar="NAME", help="Only this sensor.")]
+ServerKey = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The service's public key, where it asks subscribers for keys.")
+]
+ClientKey = Annotated[Path | None, typer.Option(metavar="FILE", help="This subscriber's secret key.")]
