@@ -1,0 +1,82 @@
+"""Finds the command, runs it, and turns what goes wrong into one line and an exit code."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from radar_service.cli.signals import interrupt_on_stop_signals
+from radar_service.errors import InputError, RadarServiceError
+from radar_service.service.logs import log_to_stderr
+
+PROGRAM = "radar-service"
+COMMANDS = (
+    *("demo", "run", "emulate", "doctor", "check", "keys"),
+    *("listen", "view"),
+    *("detect", "replay", "verify", "info", "export", "plot", "calibrate"),
+)
+EXIT_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit code."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    # Frames run in parallel, so BLAS needs no threads of its own, and starting them slows NumPy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with log_to_stderr(), interrupt_on_stop_signals():
+            app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
+            return app(arguments, prog_name=PROGRAM, standalone_mode=False) or 0
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    except RadarServiceError as error:
+        return _report(str(error), error.exit_code)
+    except typer.TyperException as error:
+        topic = f"{PROGRAM} {arguments[0]}" if arguments[0] in COMMANDS else PROGRAM
+        return _report(f"{error.format_message()} See '{topic} --help'.", InputError.exit_code)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _report(f"{place}{error.strerror or error}", InputError.exit_code)
+
+
+def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    """The Typer app with the named commands. Loading only the one that runs keeps each quick to start."""
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    )
+    app.callback()(_program)
+    for name in names:
+        if importlib.util.find_spec(f"radar_service.cli.{name}"):
+            app.command(name)(importlib.import_module(f"radar_service.cli.{name}").command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import distributions
+
+        print(PROGRAM, next((found.version for found in distributions(name=PROGRAM)), "(not installed)"))
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Real-time gridless detection for the TI IWR1642 and DCA1000, published on ZeroMQ.
+
+    Start with `radar-service demo`, which needs no hardware.
+    """
+
+
+def _report(message: str, exit_code: int) -> int:
+    print("error: " + message.replace("\n", "\n       "), file=sys.stderr)
+    return exit_code

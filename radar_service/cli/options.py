@@ -1,0 +1,32 @@
+"""Flags that several commands share. Each defaults to None, which leaves the choice to the settings."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Cfg = Annotated[
+    str | None,
+    Option("--cfg", metavar="CFG", help="A .cfg file, or a shipped profile: paper, short-range, low-latency."),
+]
+Config = Annotated[Path | None, Option("--config", metavar="TOML", help="The settings file.")]
+Serial = Annotated[
+    str | None,
+    Option("--serial", metavar="PORT", help="The radar's command port, or 'auto' to find it by its USB id."),
+]
+CardIp = Annotated[str | None, Option("--card-ip", metavar="IP", help="The DCA1000's address [192.168.33.180].")]
+HostIp = Annotated[
+    str | None, Option("--host-ip", metavar="IP", help="This machine's address on the card's link [192.168.33.30].")
+]
+Publish = Annotated[
+    str | None, Option("--publish", metavar="EP", help="The ZeroMQ endpoint to publish on [tcp://127.0.0.1:5556].")
+]
+Sensor = Annotated[str | None, Option("--sensor", metavar="NAME", help="The radar's name in topics [front].")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", min=1, help="Detection threads [one per core, up to 4].")
+]
+Frames = Annotated[int | None, Option("--frames", metavar="N", min=1, help="Stop after this many frames.")]
+Record = Annotated[
+    str | None, Option("--record", metavar="FILE", help="Record raw frames and messages to a new MCAP file.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]

@@ -1,0 +1,108 @@
+"""Every setting, with its default and its limits."""
+
+import os
+import re
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from radar_service.detection.settings import DetectorSettings
+from radar_service.messages import DEFAULT_ENDPOINT, DEFAULT_SENSOR
+
+__all__ = ["CurveSettings", "MetricsSettings", "RecordingSettings", "Settings"]
+
+MAX_DEFAULT_WORKERS = 4
+"""Four workers keep up with the card's full data rate, and each one holds working memory."""
+SENSOR_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
+"""No slash for topics, no dot for file names, and a leading letter so that no spreadsheet sees a formula."""
+Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
+
+
+def _sensor_name(name: str) -> str:
+    if not SENSOR_NAME.fullmatch(name):
+        raise ValueError("use up to 32 letters, digits, '-' and '_', starting with a letter")
+    return name
+
+
+def _ipv4(address: str) -> str:
+    try:
+        parsed = IPv4Address(address)
+    except ValueError:
+        raise ValueError("use an IPv4 address: four numbers with dots between them") from None
+    return str(parsed)
+
+
+def _endpoint(endpoint: str) -> str:
+    tcp = re.fullmatch(r"tcp://\S+:(\*|\d{1,5})", endpoint)
+    if not (tcp and (tcp[1] == "*" or int(tcp[1]) < 2**16)) and not re.fullmatch(r"ipc://.+", endpoint):
+        raise ValueError(f"use a ZeroMQ endpoint such as {DEFAULT_ENDPOINT} or ipc:///run/radar.sock")
+    return endpoint
+
+
+def _public_key(key: str) -> str:
+    if not Z85_KEY.fullmatch(key):
+        raise ValueError("use the 40 characters that 'radar-service keys' prints")
+    return key
+
+
+def _default_workers() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, MAX_DEFAULT_WORKERS)
+
+
+Address = Annotated[str, AfterValidator(_ipv4)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class RecordingSettings(_Table):
+    rotate_mb: float | None = Field(default=None, gt=0, description="Start a new part at this size.")
+    rotate_s: float | None = Field(default=None, gt=0, description="Start a new part at this age.")
+    max_mb: float | None = Field(default=None, gt=0, description="Remove this run's oldest parts beyond this size.")
+
+
+class MetricsSettings(_Table):
+    port: int | None = Field(default=None, ge=1, le=65535, description="Serve Prometheus metrics on this port.")
+    address: Address = Field(default="127.0.0.1", description="The address to serve them on.")
+
+
+class CurveSettings(_Table):
+    secret_key_file: Path | None = Field(default=None, description="The service's .key_secret file; turns CURVE on.")
+    allowed_keys: tuple[Annotated[str, AfterValidator(_public_key)], ...] = Field(
+        default=(), description="The public keys of the subscribers that may connect."
+    )
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if bool(self.secret_key_file) != bool(self.allowed_keys):
+            raise ValueError("set both secret_key_file and allowed_keys, or neither; 'radar-service keys' makes keys")
+        return self
+
+
+class Settings(_Table):
+    cfg: str | None = Field(default=None, min_length=1, description="A .cfg file, or the name of a shipped profile.")
+    serial: str = Field(default="auto", min_length=1, description="The radar's command port; auto finds it by USB id.")
+    card_ip: Address = Field(default="192.168.33.180", description="The DCA1000's address.")
+    host_ip: Address = Field(default="192.168.33.30", description="This machine's address on the card's link.")
+    publish: Annotated[str, AfterValidator(_endpoint)] = Field(
+        default=DEFAULT_ENDPOINT, description="The ZeroMQ endpoint to publish on."
+    )
+    sensor: Annotated[str, AfterValidator(_sensor_name)] = Field(
+        default=DEFAULT_SENSOR, description="The radar's name in topics and messages."
+    )
+    workers: int = Field(default_factory=_default_workers, ge=1, le=64, description="Detection threads.")
+    queue_frames: int = Field(
+        default=4, ge=1, le=256, description="Frames that may wait for a worker before the oldest is dropped."
+    )
+    frames: int | None = Field(default=None, ge=1, description="Stop after publishing this many frames.")
+    record: str | None = Field(default=None, min_length=1, description="Record to this new MCAP file.")
+    health_file: Path | None = Field(default=None, description="A file to touch every second while frames flow.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field(default="info", description="Least level logged.")
+    detector: DetectorSettings = Field(default_factory=DetectorSettings.model_construct)
+    recording: RecordingSettings = Field(default_factory=RecordingSettings)
+    metrics: MetricsSettings = Field(default_factory=MetricsSettings)
+    curve: CurveSettings = Field(default_factory=CurveSettings)
