@@ -1,5 +1,21 @@
 """Configuration files to a `Profile`, and the chip's limits as named rules."""
 
+from radar_service.profiles import rules
+from radar_service.profiles.cfg import Cfg, cfg_text, parse_cfg
+from radar_service.profiles.commands import Command
+from radar_service.profiles.load import load_cfg, load_profile, shipped_profiles
 from radar_service.profiles.profile import Calibration, Profile, SampleLayout
 
-__all__ = ["Calibration", "Profile", "SampleLayout"]
+__all__ = [
+    "Calibration",
+    "Cfg",
+    "Command",
+    "Profile",
+    "SampleLayout",
+    "cfg_text",
+    "load_cfg",
+    "load_profile",
+    "parse_cfg",
+    "rules",
+    "shipped_profiles",
+]

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 BYTES_PER_SAMPLE = 4
 RX_PER_TX = 4
+MAX_FRAME_BYTES = 32 << 20
+"""Twice the largest frame of 255 loops that the chip's ADC buffer allows. It bounds what a file can allocate."""
 
 
 @dataclass(frozen=True, kw_only=True)
