@@ -66,11 +66,8 @@ def print_messages(
     A None among the messages lets the live table say that nothing is coming. `truth` gives the targets that a frame
     really holds, to show beside its detections. `json_status` adds the status messages to JSON output.
     """
-    printer: _Lines | _LiveTable
-    if as_json:
-        printer = _JsonLines(json_status)
-    else:
-        printer = _LiveTable(truth) if sys.stdout.isatty() else _PlainLines(truth)
+    for_people = _LiveTable if sys.stdout.isatty() else _PlainLines
+    printer = _JsonLines(json_status) if as_json else for_people(truth)
     count = 0
     try:
         for message in messages:

@@ -1,0 +1,41 @@
+// From physical values to colours, sizes, ticks and text.
+
+const APPROACHING = [40, 170, 255];
+const STILL = [190, 200, 214];
+const RECEDING = [255, 110, 50];
+// Colours saturate at this share of the velocity limit, since most targets are far slower than the limit.
+const FULL_COLOUR = 0.5;
+
+export const colourLimitMps = (maxVelocityMps) => FULL_COLOUR * maxVelocityMps;
+
+/** The square root gives a slow walker a clear colour. */
+export function velocityColour(velocityMps, maxVelocityMps) {
+  const share = Math.sqrt(Math.min(1, Math.abs(velocityMps ?? 0) / colourLimitMps(maxVelocityMps)));
+  const end = velocityMps < 0 ? APPROACHING : RECEDING;
+  return `rgb(${STILL.map((start, i) => Math.round(start + share * (end[i] - start))).join(" ")})`;
+}
+
+/** From 2.5 px at 10 dB, near the threshold, to 9 px at 60 dB. */
+export function snrRadiusPx(snrDb) {
+  return 2.5 + 0.13 * Math.min(50, Math.max(0, (snrDb ?? 0) - 10));
+}
+
+/** The smallest step of 1, 2 or 5 times a power of ten that covers `span` in at most `count` steps. */
+export function tickStep(span, count) {
+  const decade = 10 ** Math.floor(Math.log10(span / count));
+  return decade * [1, 2, 5, 10].find((factor) => factor * decade * count >= span * 0.999);
+}
+
+/** The positive multiples of `step` up to `limit`. */
+export function ticks(step, limit) {
+  return Array.from({ length: Math.floor(limit / step + 1e-6) }, (_, i) => Number(((i + 1) * step).toPrecision(6)));
+}
+
+export function fixed(value, digits) {
+  if (value === null || value === undefined) return "–";
+  return (Number(value.toFixed(digits)) + 0).toFixed(digits).replace("-", "−");
+}
+
+export function signed(value, digits) {
+  return (Number(value?.toFixed(digits)) > 0 ? "+" : "") + fixed(value, digits);
+}
