@@ -55,3 +55,28 @@ def require_finite_array(name: str, value: ArrayLike) -> NDArray[np.complex128]:
         first = np.argwhere(~finite)[0].tolist() if array.ndim else []
         raise ValueError(f"{name} holds NaN or infinite values, the first at index {first}; every value must be finite")
     return array
+
+
+def require_components(
+    frequencies: ArrayLike, gains: ArrayLike, dimensions: int
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """Frequencies as (K, D) and gains as (K, S)."""
+    omega, x = np.atleast_1d(np.asarray(frequencies, dtype=float)), np.atleast_1d(np.asarray(gains, dtype=complex))
+    if omega.ndim == 1 and (dimensions == 1 or omega.size == 0):
+        omega = omega.reshape(-1, dimensions)
+    if omega.shape[1:] != (dimensions,):
+        raise ValueError(f"frequencies has shape {omega.shape}; use (K, {dimensions}), one column for each axis")
+    if x.ndim > 2 or len(x) != len(omega):
+        raise ValueError(f"gains has shape {x.shape}; use ({len(omega)},) or ({len(omega)}, S), one row a frequency")
+    if not (np.isfinite(omega).all() and np.isfinite(x).all()):
+        raise ValueError("frequencies or gains hold NaN or infinite values; every value must be finite")
+    return omega, x if x.ndim == 2 else x[:, None]
+
+
+def require_compression(compression: ArrayLike) -> NDArray[np.complex128]:
+    matrix = require_finite_array("compression", compression)
+    if matrix.ndim != 2:
+        raise ValueError(f"compression has shape {matrix.shape}; use an (M, N) matrix")
+    if not matrix.any():
+        raise ValueError("compression is all zeros, so the data say nothing of the signal")
+    return matrix

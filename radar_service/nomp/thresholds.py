@@ -105,13 +105,14 @@ def false_alarm_probability(
     require_positive("alpha", alpha)
     search = Search.over(cells, test)
     # The result is not known yet, so the tails kept are those that a Pfa far below any in use would need.
-    estimates, weights = noise_estimate_law(reference_cells, snapshots, rank, tail=1e-20 * NEGLECTED_TAIL)
+    window = _checked_window(reference_cells, snapshots, rank)
+    estimates, weights = noise_estimate_law(*window, tail=1e-20 * NEGLECTED_TAIL)
     return float(weights @ search.exceedance(alpha * estimates, snapshots))
 
 
 @lru_cache(maxsize=4096)
-def solve_multiplier(pfa: float, search: Search, reference_cells: float, snapshots: int, rank: int | None) -> float:
-    """`cfar_multiplier` for any `Search`."""
+def solve_multiplier(pfa: float, search: Search, reference_cells: float, snapshots: int, rank: float | None) -> float:
+    """`cfar_multiplier` for any `Search`, unchecked. Like the count of cells, `rank` may be an effective one."""
     estimates, weights = noise_estimate_law(reference_cells, snapshots, rank, tail=pfa * NEGLECTED_TAIL)
 
     def excess(log_alpha: float) -> float:
@@ -123,13 +124,12 @@ def solve_multiplier(pfa: float, search: Search, reference_cells: float, snapsho
 
 
 def noise_estimate_law(
-    reference_cells: float | None, snapshots: int, rank: int | None, tail: float = NEGLECTED_TAIL
+    count: float | None, snapshots: int, rank: float | None, tail: float = NEGLECTED_TAIL
 ) -> tuple[Floats, Floats]:
     """Nodes and weights of the noise estimate Z: E[f(Z)] is `weights @ f(nodes)`, less a share `tail` on each side."""
-    count, snapshots, rank = _checked_window(reference_cells, snapshots, rank)
-    if math.isinf(count):
+    if count is None or math.isinf(count):
         return np.array([float(snapshots)]), np.ones(1)
-    if rank is None:
+    if not rank:
         order = snapshots * count
         sums = np.geomspace(special.gammaincinv(order, tail), special.gammainccinv(order, tail), QUADRATURE_NODES)
         nodes, log_weights = sums / count, order * np.log(sums / order) - (sums - order)
