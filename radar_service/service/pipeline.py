@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 COUNTERS = (
     *("frames_published", "frames_complete", "frames_partial", "frames_truncated"),
     *("frames_dropped", "frames_dropped_overload", "frames_dropped_incomplete", "frames_dropped_error"),
-    "frames_lost",
 )
 MAX_HELD_FRAMES = 64
 """Frames that may be held behind an unfinished one, so that even a worker that hangs costs bounded memory."""
@@ -78,7 +77,6 @@ class Pipeline:
         self._lossless = lossless
         self._changed = threading.Condition()
         self._jobs: deque[_Job] = deque()
-        self._next_index: int | None = None
         self._counters = dict.fromkeys(COUNTERS, 0)
         self._latencies_s: deque[float] = deque(maxlen=LATENCY_WINDOW_FRAMES)
         self._pool = Pool(profile, settings.detector, settings.workers)
@@ -86,7 +84,6 @@ class Pipeline:
     def begin_run(self, profile: Profile, run_id: str | None = None) -> Run:
         """Frame numbers start again. Frames of the run before still go out, under their own id."""
         self.run = Run(run_id or uuid.uuid4().hex[:12], profile)
-        self._next_index = None
         return self.run
 
     def submit(self, frame: RawFrame) -> None:
@@ -98,9 +95,6 @@ class Pipeline:
                 self._changed.wait_for(lambda: len(self._jobs) < capacity)
             if self.finished.is_set():
                 return
-            if self._next_index is not None:
-                self._counters["frames_lost"] += max(0, frame.index - self._next_index)
-            self._next_index = frame.index + 1
             if len(self._jobs) >= capacity + MAX_HELD_FRAMES:
                 self._count_drop("overload")
                 return

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import socket
 import threading
 import time
 from collections.abc import Mapping
@@ -52,7 +53,7 @@ class Publisher:
                 stack.enter_context(admit_only(self._socket, curve.secret_key_file, curve.allowed_keys))
             self.endpoint = _bind(self._socket, endpoint)
             """As bound: a `*` port has become a number."""
-            if not self._socket.curve_server and not _is_local(self.endpoint):
+            if not self._socket.curve_server and not is_local(self.endpoint):
                 log.warning(
                     "%s is open to other machines with no encryption or access control; "
                     "make keys with 'radar-service keys' and set [curve]",
@@ -101,12 +102,12 @@ class Publisher:
                 self._prefixes.discard(event[1:])
 
 
-def _bind(socket: zmq.Socket, endpoint: str) -> str:
+def _bind(publisher: zmq.Socket, endpoint: str) -> str:
     if endpoint.startswith("ipc://"):
         _check_ipc_path(Path(endpoint.removeprefix("ipc://")))
-    socket.ipv6 = endpoint.startswith("tcp://[")
+    publisher.ipv6 = endpoint.startswith("tcp://[")
     try:
-        socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+        publisher.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
     except zmq.ZMQError as error:
         cause = f"cannot publish on {endpoint}: {zmq.strerror(error.errno).lower()}"
         if error.errno == errno.EADDRINUSE:
@@ -114,13 +115,11 @@ def _bind(socket: zmq.Socket, endpoint: str) -> str:
         if error.errno == errno.EADDRNOTAVAIL:
             raise DeviceError(f"{cause}; give --publish an address of this machine.") from None
         raise InputError(f"{cause}; give --publish an endpoint such as {messages.DEFAULT_ENDPOINT}.") from None
-    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+    return publisher.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
 def _check_ipc_path(path: Path) -> None:
     """ZeroMQ removes whatever is at the path, be it a user's file or the socket of a running service."""
-    import socket
-
     if not path.exists():
         return
     if not path.is_socket():
@@ -134,7 +133,8 @@ def _check_ipc_path(path: Path) -> None:
             )
 
 
-def _is_local(endpoint: str) -> bool:
+def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach a bound endpoint."""
     if not endpoint.startswith("tcp://"):
         return True
     return ip_address(endpoint.removeprefix("tcp://").rpartition(":")[0].strip("[]")).is_loopback

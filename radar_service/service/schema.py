@@ -6,15 +6,16 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from radar_service.detection.settings import DetectorSettings
 from radar_service.messages import DEFAULT_ENDPOINT, DEFAULT_SENSOR
 
 __all__ = ["CurveSettings", "MetricsSettings", "RecordingSettings", "Settings"]
 
+BYTES_PER_MB = 1_000_000
 MAX_DEFAULT_WORKERS = 4
-"""Four workers keep up with the card's full data rate, and each one holds working memory."""
+"""Each worker holds working memory, and the shipped profiles need no more than one."""
 SENSOR_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
 """No slash for topics, no dot for file names, and a leading letter so that no spreadsheet sees a formula."""
 Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
@@ -58,6 +59,15 @@ Address = Annotated[str, AfterValidator(_ipv4)]
 class _Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_surprises(cls, value: object) -> object:
+        if isinstance(value, bool):  # pydantic would take `port = true` for port 1.
+            raise ValueError("this setting is not a switch, so give it a value or leave it out")
+        if isinstance(value, str) and not value.isprintable():  # In TOML, "C:\new" holds a line feed.
+            raise ValueError("it holds a control character; put text with backslashes in single quotes")
+        return value
+
 
 class RecordingSettings(_Table):
     rotate_mb: float | None = Field(default=None, gt=0, description="Start a new part at this size.")
@@ -88,6 +98,8 @@ class Settings(_Table):
     serial: str = Field(default="auto", min_length=1, description="The radar's command port; auto finds it by USB id.")
     card_ip: Address = Field(default="192.168.33.180", description="The DCA1000's address.")
     host_ip: Address = Field(default="192.168.33.30", description="This machine's address on the card's link.")
+    packet_delay_us: float | None = Field(default=None, ge=5, le=500, description="The card's pause between packets.")
+    receive_buffer_mb: float | None = Field(default=None, gt=0, le=1000, description="The socket buffer to ask for.")
     publish: Annotated[str, AfterValidator(_endpoint)] = Field(
         default=DEFAULT_ENDPOINT, description="The ZeroMQ endpoint to publish on."
     )

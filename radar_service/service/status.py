@@ -41,7 +41,26 @@ class StatusReporter:
             changed = (state, detail) != (self.state, self._detail)
             self.state, self._detail = state, detail
         if changed:
-            self._send()
+            self.send()
+
+    def send(self) -> None:
+        with self._lock:
+            run = self.pipeline.run if self.pipeline else None
+            message = status_message(
+                sensor=self._sensor,
+                run_id=run.id if run else None,
+                state=self.state,
+                detail=self._detail,
+                profile=self._profile,
+                counters=self.counters(),
+                latency_s=self.pipeline.latency_s if self.pipeline and self.state == "running" else None,
+            )
+            self._publisher.publish(message)
+            for observer in self.observers:
+                try:
+                    observer(message)
+                except Exception:
+                    log.exception("passing on the status failed")
 
     def counters(self) -> dict[str, int]:
         counters = self.pipeline.counters if self.pipeline else {}
@@ -60,23 +79,4 @@ class StatusReporter:
 
     def _repeat(self) -> None:
         while not self._closed.wait(INTERVAL_S):
-            self._send()
-
-    def _send(self) -> None:
-        with self._lock:
-            run = self.pipeline.run if self.pipeline else None
-            message = status_message(
-                sensor=self._sensor,
-                run_id=run.id if run else None,
-                state=self.state,
-                detail=self._detail,
-                profile=self._profile,
-                counters=self.counters(),
-                latency_s=self.pipeline.latency_s if self.pipeline and self.state == "running" else None,
-            )
-            self._publisher.publish(message)
-            for observer in self.observers:
-                try:
-                    observer(message)
-                except Exception:
-                    log.exception("passing on the status failed")
+            self.send()
