@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from radar_service.cli.options import Frames, Json
 from radar_service.cli.subscribing import ClientKey, Endpoints, OnlySensor, ServerKey
 from radar_service.errors import DeviceError
 
@@ -20,8 +21,8 @@ TICK_S = 0.25
 
 def command(
     endpoints: Endpoints = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object for each frame.")] = False,
-    frames: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many frames.")] = None,
+    as_json: Json = False,
+    frames: Frames = None,
     sensor: OnlySensor = None,
     status: Annotated[bool, typer.Option("--status", help="With --json, print the status messages too.")] = False,
     timeout: Annotated[

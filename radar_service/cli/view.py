@@ -1,9 +1,9 @@
 """`radar-service view`, and the way that `demo --view` starts it."""
 
+import asyncio
 import contextlib
 import logging
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from radar_service.cli.extras import require_extra
+from radar_service.cli.signals import STOP_SIGNALS
 from radar_service.cli.subscribing import ClientKey, Endpoints, OnlySensor, ServerKey
 from radar_service.errors import DeviceError
 
@@ -41,8 +42,6 @@ def command(
 ) -> None:
     """Show a service's detections and health on a web page, served to this machine only."""
     require_extra("view")
-    import asyncio
-
     from radar_service.client import subscribe
     from radar_service.messages import DEFAULT_ENDPOINT
 
@@ -53,13 +52,11 @@ def command(
 
 
 async def _serve(messages: "Subscription[Message]", port: int | None, open_browser: bool, watch_stdin: bool) -> None:
-    import asyncio
-
     from radar_service.viewer.server import serving
 
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         loop.add_signal_handler(number, stop.set)
     if watch_stdin:
         loop.add_reader(sys.stdin, stop.set)

@@ -70,7 +70,8 @@ class Feed:
 
     def put(self, message: Message) -> None:
         now_s = time.monotonic()
-        sensor = self._sensors[message.sensor] = self._sensors.pop(message.sensor, None) or _Sensor()
+        sensor = self._sensors.pop(message.sensor, _Sensor())
+        self._sensors[message.sensor] = sensor  # Last in the order, so that the longest silent goes first.
         if len(self._sensors) > MOST_SENSORS:
             del self._sensors[next(iter(self._sensors))]
         body = _frame(message, sensor, now_s) if isinstance(message, DetectionsMessage) else _status(message)

@@ -43,9 +43,9 @@ function findTrouble(sensor, isLinked) {
 
 function drawTiles(sensor, status) {
   const { frame, profile, isStale } = sensor;
-  const stateTone = { running: "good", starting: "warn" }[status?.state] ?? "bad";
-  const waveform = profile ? `${profile.samples} samples × ${profile.loops} loops × ${profile.tx * profile.rx}` : "";
-  if (status) tile("state", status.state, status.detail || waveform, status.detail && stateTone === "good" ? "warn" : stateTone);
+  const stateTone = status?.state === "running" && !status.detail ? "good" : "warn";
+  const waveform = profile ? `${profile.tx} TX, ${profile.rx} RX, ${profile.loops} loops` : "";
+  if (status) tile("state", status.state, status.detail || waveform, stateTone);
   else tile("state", "unknown", "no status from the service");
 
   const nominal = profile?.frame_period_s > 0 ? `radar set to ${fixed(1 / profile.frame_period_s, 1)} /s` : "";
@@ -58,7 +58,7 @@ function drawTiles(sensor, status) {
   tile("loss", received + lost ? `${share} %` : "–", frames, lost || missed ? "warn" : "");
 
   const latencyS = isStale ? null : (status?.latency_s ?? null);
-  tile("latency", latencyS === null ? "–" : `${fixed(1000 * latencyS, 1)} ms`, "last packet to publication");
+  tile("latency", latencyS === null ? "–" : `${fixed(1000 * latencyS, 1)} ms`, "packet to message");
 }
 
 function tile(id, value, note, tone = "") {

@@ -8,9 +8,9 @@ const FULL_COLOUR = 0.5;
 
 export const colourLimitMps = (maxVelocityMps) => FULL_COLOUR * maxVelocityMps;
 
-/** The square root gives a slow walker a clear colour. */
+/** The cube root gives a slow walker a clear colour. */
 export function velocityColour(velocityMps, maxVelocityMps) {
-  const share = Math.sqrt(Math.min(1, Math.abs(velocityMps ?? 0) / colourLimitMps(maxVelocityMps)));
+  const share = Math.cbrt(Math.min(1, Math.abs(velocityMps ?? 0) / colourLimitMps(maxVelocityMps)));
   const end = velocityMps < 0 ? APPROACHING : RECEDING;
   return `rgb(${STILL.map((start, i) => Math.round(start + share * (end[i] - start))).join(" ")})`;
 }

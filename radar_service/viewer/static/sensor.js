@@ -6,7 +6,7 @@ import { rangeToShowM } from "./top-down.js";
 // Trails keep one frame in this time, which bounds the drawing at any frame rate.
 const TRAIL_STEP_S = 0.12;
 // The automatic range covers what was seen this recently, so that it does not twitch.
-const REACH_MEMORY_S = 15;
+const REACH_MEMORY_S = 30;
 // Frames are stale after this long, or after three frame periods if that is longer.
 const STALE_S = 1.5;
 // Status comes every second, so a service this quiet is gone.

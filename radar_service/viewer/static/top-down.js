@@ -5,7 +5,7 @@ import { fixed, signed, tickStep, ticks, velocityColour } from "./scales.js";
 
 // The half-width of the board's nominal field of view. Detections outside it are drawn too.
 const FIELD_DEG = 60;
-const MARGIN_PX = { top: 24, side: 26, bottom: 26 };
+const MARGIN_PX = { top: 24, side: 38, bottom: 26 };
 const MOST_LABELS = 6;
 const LABEL_HEIGHT_PX = 16;
 // On a narrower plot, labels would cover the points.
@@ -32,11 +32,11 @@ export class TopDown extends Plot {
       const ringPx = ringM * this.pxPerM;
       this.add("path", { class: "ring", "data-range-m": ringM, d: `M${this.#arc(ringPx, 90)}` });
       const [x, y] = this.#polar(ringPx, FIELD_DEG);
-      if (ringPx < radius - 12) this.add("text", { x: x + 10, y: y + 14 }, `${ringM} m`);
+      this.add("text", { x: x + 4, y: y + 16 }, `${ringM} m`);
     }
     for (const degrees of [-60, -30, 0, 30, 60]) {
       this.add("path", { class: "rule", d: `M${this.origin}L${this.#polar(radius, degrees)}` });
-      const [x, y] = this.#polar(radius + 13, 0.97 * degrees);
+      const [x, y] = this.#polar(radius + 12 + Math.abs(degrees) / 7, degrees);
       this.add("text", { x, y }, `${signed(degrees, 0)}°`);
     }
     this.add("path", { class: "field-edge", d: field });
@@ -73,10 +73,8 @@ export class TopDown extends Plot {
     context.textBaseline = "middle";
     context.fillStyle = "#c9d5e6";
     const taken = movers.map(({ at: [x, y], radius }) => ({ x: x - radius, y, width: 2 * radius }));
-    const isFree = (box) =>
-      box.x > 0 &&
-      box.x + box.width < this.width &&
-      !taken.some(({ x, y, width }) => Math.abs(y - box.y) < LABEL_HEIGHT_PX && x < box.x + box.width && box.x < x + width);
+    const overlap = (a, b) => Math.abs(a.y - b.y) < LABEL_HEIGHT_PX && a.x < b.x + b.width && b.x < a.x + a.width;
+    const isFree = (box) => box.x > 0 && box.x + box.width < this.width && !taken.some((other) => overlap(box, other));
     for (const { target, at, radius } of movers.slice(0, MOST_LABELS)) {
       const velocity = target.velocity_mps === null ? "" : `  ${signed(target.velocity_mps, 1)} m/s`;
       const text = `${fixed(target.range_m, 1)} m${velocity}`;
