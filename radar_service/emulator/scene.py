@@ -5,6 +5,7 @@ A target at range r(t) and azimuth theta adds, to sample n of the chirp at time 
     A exp(j [2 pi (2 S r(t) / c + 2 v / lambda) (n - N/2) / fs + 4 pi r(t) / lambda + pi m sin(theta)])
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from radar_service.emulator.sources import Frames
 from radar_service.emulator.targets import NEAREST_M, Orbit, Target
 from radar_service.frames.cube import encode
 from radar_service.profiles.profile import RX_PER_TX, SPEED_OF_LIGHT_MPS, Profile
@@ -77,6 +79,9 @@ class Scene:
     def frame_data(self, profile: Profile, frame: int) -> NDArray[np.uint8]:
         """The frame's bytes, as the radar sends them."""
         return encode(self.cube(profile, frame), profile)
+
+    def frames(self, profile: Profile) -> Frames:
+        return (self.frame_data(profile, frame) for frame in itertools.count())
 
     @property
     def channel_errors(self) -> NDArray[np.complex128]:

@@ -53,9 +53,19 @@ class FrameAssembler:
 
     When the card's counters restart, `restarts` goes up. With `follow_restarts` the new stream is taken to begin on a
     frame, and indices go on rising. Without it no more frames come, since only a new start makes that certain.
+
+    A stream first seen far along is numbered from the frame seen first; but if that is within `lead_in_bytes`, the
+    frames before it count as lost.
     """
 
-    def __init__(self, profile: Profile, *, follow_restarts: bool = True, reorder_packets: int | None = None) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        *,
+        follow_restarts: bool = True,
+        lead_in_bytes: int = 0,
+        reorder_packets: int | None = None,
+    ) -> None:
         self.counters = AssemblyCounters()
         self.restarts = 0
         self.first_offset: int | None = None
@@ -63,6 +73,7 @@ class FrameAssembler:
         self._profile = profile
         self._frame_bytes = profile.frame_bytes
         self._follow_restarts = follow_restarts
+        self._lead_in_bytes = lead_in_bytes
         if reorder_packets is None:
             reorder_packets = min(max(self._frame_bytes // PAYLOAD_BYTES, MIN_REORDER_PACKETS), REORDER_PACKETS)
         self._patience_bytes = reorder_packets * PAYLOAD_BYTES
@@ -199,7 +210,7 @@ class FrameAssembler:
                 return
             self._begin_stream(index=self._next + self._index_shift)
             joining = True
-        if joining:
+        if joining and first.offset > self._lead_in_bytes:
             self._next = first.offset // self._frame_bytes
             self._index_shift -= self._next
         for packet in strays:

@@ -1,0 +1,267 @@
+"""One attempt at a running radar: from whatever state the devices are in, to frames, to both stopped."""
+
+import logging
+import time
+from contextlib import ExitStack, closing, suppress
+from dataclasses import asdict
+from typing import Self
+
+from radar_service.errors import DeviceError, InputError
+from radar_service.frames import RawFrame
+from radar_service.frames.assembly import AssemblyCounters
+from radar_service.frames.packets import DATA_PORT
+from radar_service.hardware import network
+from radar_service.hardware.card import NO_DATA_TIMER_S, Card, choose_packet_delay_us
+from radar_service.hardware.console import CommandRefused, Console, Firmware, RadarUnresponsive
+from radar_service.hardware.fitting import fit_cfg
+from radar_service.hardware.ports import AUTO
+from radar_service.hardware.protocol import DEFAULT_CARD_IP, DEFAULT_HOST_IP, Report
+from radar_service.hardware.receiver import Receiver
+from radar_service.hardware.waiting import Interrupted, Waiter
+from radar_service.profiles import Cfg, Profile, rules
+from radar_service.profiles.commands import place
+
+log = logging.getLogger(__name__)
+
+PROMPT_S = 1.25
+"""A live radar prompts within milliseconds. One that is merely booting loses little by being reset again."""
+BOOT_S = 8.0
+RESET_TAKES_HOLD_S = 0.1
+"""Until then, a prompt could still come from the firmware that is being reset."""
+COMMAND_S = 3.0
+PATIENT_COMMAND_S = 10.0
+"""For a radar fresh from reset, when there is nothing else left to try."""
+SENSOR_START_S = 15.0
+"""It calibrates the front end. This is well inside the card's no-data timer."""
+SENSOR_STOP_S = 0.75
+"""Beyond the frame in progress."""
+STALL_S = 2.4
+"""Beyond a frame period. The card holds a last short packet for 2 s, and that packet may complete a frame."""
+OVERFLOWS = Report.DDR_FULL | Report.LVDS_BUFFER_FULL
+
+
+class RadarSession:
+    """Call `start`, then `read` in a tight loop from one thread, then `close`. After any error, make a new session.
+
+    `interrupt` and `counters` are safe from other threads.
+    """
+
+    def __init__(
+        self,
+        cfg: Cfg,
+        *,
+        serial_port: str = AUTO,
+        card_ip: str = DEFAULT_CARD_IP,
+        host_ip: str = DEFAULT_HOST_IP,
+        packet_delay_us: int | None = None,
+        receive_buffer_bytes: int | None = None,
+        no_data_timer_s: int = NO_DATA_TIMER_S,
+    ) -> None:
+        self.cfg = cfg
+        """After `start`, as it was sent to the radar."""
+        self.serial_port, self.card_ip, self.host_ip = serial_port, card_ip, host_ip
+        self.packet_delay_us = packet_delay_us or choose_packet_delay_us(cfg.profile)
+        self.radar_resets = 0
+        self._users_cfg = cfg
+        self._receive_buffer_bytes = receive_buffer_bytes
+        self._no_data_timer_s = no_data_timer_s
+        self._waiter = Waiter()
+        self._opened = ExitStack()
+        self._console: Console | None = None
+        self._card: Card | None = None
+        self._receiver: Receiver | None = None
+        self._firmware: Firmware | None = None
+        self._progress = 0, time.monotonic()
+        self._must_stop = False
+
+    def __enter__(self) -> Self:
+        try:
+            self.start()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def profile(self) -> Profile:
+        """After `start`, with the I/Q order of the firmware found."""
+        return self.cfg.profile
+
+    @property
+    def counters(self) -> dict[str, int]:
+        packets = self._receiver.counters if self._receiver else {**asdict(AssemblyCounters()), "packets_foreign": 0}
+        return {**packets, "radar_resets": self.radar_resets}
+
+    @property
+    def console(self) -> Console:
+        """The serial port, opened on first use; and so with `card` and `receiver`."""
+        if self._console is None:
+            self._console = self._opened.enter_context(closing(Console(self.serial_port, self._waiter)))
+        return self._console
+
+    @property
+    def card(self) -> Card:
+        if self._card is None:
+            self._card = self._opened.enter_context(closing(Card(self.card_ip, self.host_ip, self._waiter)))
+        return self._card
+
+    @property
+    def receiver(self) -> Receiver:
+        if self._receiver is None:
+            receiver = Receiver(self.profile, self.card_ip, self.host_ip, buffer_bytes=self._receive_buffer_bytes)
+            self._receiver = self._opened.enter_context(closing(receiver))
+        return self._receiver
+
+    def start(self) -> None:
+        """Raises `InputError` for a cfg that cannot run, and `DeviceError` for what may pass."""
+        rules.enforce(self._users_cfg)
+        # All is claimed before anything is sent, so that devices in another program's hands are left alone.
+        _, card, receiver = self.console, self.card, self.receiver
+        for warning in (network.link_fault(network.find_link(self.host_ip)), receiver.buffer.shortfall):
+            if warning:
+                log.warning("%s", warning)
+        card.connect()
+        self._must_stop = True
+        card.stop_recording()
+        try:
+            self.identify()
+            self._launch(COMMAND_S)
+        except (RadarUnresponsive, CommandRefused) as fault:
+            self._launch_after_reset(fault)
+        self._progress = 0, time.monotonic()
+
+    def identify(self) -> Firmware:
+        """Find which firmware runs, and check the cfg against it."""
+        if self._firmware is None:
+            self._firmware = self.console.identify(BOOT_S if self.radar_resets else PROMPT_S)
+        if self._firmware.sdk[0] not in rules.SDK_MAJORS or "16" not in self._firmware.platform:
+            raise DeviceError(f"the radar runs the {self._firmware}. Flash the xWR16xx mmw demo of SDK 2.x or 3.x.")
+        rules.enforce(self._users_cfg, self._firmware.sdk)
+        return self._firmware
+
+    def reset_radar(self) -> None:
+        """Reboot the radar through the card's ribbon cable."""
+        self._firmware = None
+        self.card.reset_radar()
+        self.radar_resets += 1
+        self._waiter.sleep(RESET_TAKES_HOLD_S)
+
+    def read(self, timeout_s: float) -> list[RawFrame]:
+        """The next frames, as soon as there are any; none if the time runs out or the session is interrupted."""
+        with suppress(Interrupted):
+            for slice_s in self._waiter.slices(timeout_s):
+                self.console.watch()
+                frames = self.receiver.receive(slice_s)
+                # Checked after receiving: a report that came with these frames puts them in doubt.
+                self._check_alignment()
+                self._check_progress()
+                if frames:
+                    return frames
+        return []
+
+    def interrupt(self) -> None:
+        """Make `start` raise, and `read` return, within a moment."""
+        self._waiter.interrupt()
+
+    def close(self) -> None:
+        """Stop both devices, as far as they can be reached, and free the ports."""
+        with self._opened:
+            if self._must_stop:
+                self._must_stop = False
+                self._stop_devices()
+
+    def _launch(self, command_s: float) -> None:
+        firmware = self.identify()
+        fitted = fit_cfg(self._users_cfg, firmware.sdk)
+        self.cfg = fitted.cfg
+        self.console.command("sensorStop", command_s)
+        fpga = self.card.prepare(self.packet_delay_us, self._no_data_timer_s)
+        log.info("found the %s on %s, and FPGA %s at %s", firmware, self.console.device, fpga, self.card_ip)
+        if fitted.changes:
+            log.info("fitted %s to the firmware: %s", self.cfg.source, "; ".join(fitted.changes))
+        for line in fitted.configuration:
+            self._configure(line, command_s)
+        self.receiver.discard_waiting()
+        self.card.start_recording()
+        # SDK 2.x says Done to everything even if it ignored sensorStop. Byte 0 would then not be a frame's start.
+        self._waiter.sleep(1.2 * self.profile.frame_period_s)
+        if self.receiver.discard_waiting():
+            raise RadarUnresponsive("the radar streams on after sensorStop. Power it off and on.")
+        self._configure("sensorStart", SENSOR_START_S)
+
+    def _configure(self, line: str, timeout_s: float) -> None:
+        if any(part.startswith("Ignored") for part in self.console.command(line, timeout_s)):
+            raise RadarUnresponsive(f"the radar ignored '{line}', as it is still running. Power it off and on.")
+
+    def _launch_after_reset(self, fault: DeviceError) -> None:
+        """A reset cures a halt, a hang, and the settings that only the first start after boot may make."""
+        log.info("resetting the radar through the card: %s", str(fault).split(". ")[0])
+        self.card.stop_recording()
+        self.reset_radar()
+        try:
+            self._launch(PATIENT_COMMAND_S)
+        except CommandRefused as refusal:
+            if self.console.rebooted:
+                raise DeviceError("the radar rebooted during its set-up. Check its 5 V, 2.5 A supply.") from None
+            raise InputError(self._explain(refusal)) from None
+
+    def _explain(self, refusal: CommandRefused) -> str:
+        if refusal.line == "sensorStart":
+            return (
+                f"{self.cfg.source}: {refusal}, so it rejects the waveform. Move profileCfg and frameCfg away from "
+                "the limits that 'radar-service check' shows."
+            )
+        number = next((command.line for command in self._users_cfg.commands if str(command) == refusal.line), 0)
+        return f"{place(self.cfg.source, number)}: {refusal}. Correct that line."
+
+    def _check_alignment(self) -> None:
+        if overflow := self.card.reports() & OVERFLOWS:
+            raise DeviceError(
+                f"the card overflowed ({overflow.name}) and cut data, so frames are no longer aligned. If this "
+                "repeats, lower the cfg's data rate."
+            )
+        if cause := self.receiver.misalignment:
+            raise DeviceError(f"{cause}, so frames are no longer aligned. If this repeats, check the card's power.")
+
+    def _check_progress(self) -> None:
+        head, since_s = self._progress
+        now_s = time.monotonic()
+        if self.receiver.assembler.head != head:
+            self._progress = self.receiver.assembler.head, now_s
+        elif now_s - since_s > STALL_S + self.profile.frame_period_s:
+            raise DeviceError(self._explain_silence(now_s - since_s))
+
+    def _explain_silence(self, silent_s: float) -> str:
+        if not self.card.is_alive():
+            return f"card silent: the data stopped, and {self.card_ip} no longer answers. Check its power and cable."
+        if self.receiver.assembler.head:
+            return (
+                f"the stream stalled: no samples for {silent_s:.1f} s. Check both boards' power and the ribbon cable."
+            )
+        if self.receiver.packets_foreign:
+            return f"no samples from {self.card_ip}, but packets come from another address. Check --card-ip."
+        if Report.NO_LVDS_DATA in self.card.reports():
+            return (
+                "no samples: the radar has started, but the card gets no LVDS data. Reseat the 60-pin ribbon cable; "
+                "if frameCfg asks for a hardware trigger, supply one."
+            )
+        return (
+            f"no samples: both devices answer, but nothing reaches {self.host_ip}:{DATA_PORT}. Allow that UDP port in "
+            "the firewall, and reseat the 60-pin ribbon cable."
+        )
+
+    def _stop_devices(self) -> None:
+        self.console.waiter = self.card.waiter = Waiter()  # an interrupt must not cut this short
+        stopped = self._firmware is None
+        with suppress(DeviceError):
+            if not stopped and not self.console.halted:
+                self.console.command("sensorStop", SENSOR_STOP_S + self.profile.frame_period_s)
+                stopped = True
+        with suppress(DeviceError):
+            self.card.stop_recording(tries=1)
+            if not stopped:
+                self.card.reset_radar(tries=1)
+                self.radar_resets += 1
