@@ -8,7 +8,7 @@ from radar_service.errors import InputError
 
 __all__ = ["MAX_TEXT_BYTES", "read_text"]
 
-MAX_TEXT_BYTES = 16 << 20
+MAX_TEXT_BYTES = 4 << 20
 """Far above a day's mmWave Studio log, and small enough that a capture given by mistake is refused at once."""
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.

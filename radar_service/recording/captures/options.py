@@ -1,0 +1,33 @@
+"""What a user may state about a capture."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class IqOrder(StrEnum):
+    I_FIRST = "i-first"
+    Q_FIRST = "q-first"
+
+
+class WordOrder(StrEnum):
+    LANES = "lanes"
+    """I0 I1 Q0 Q1, as the card sends them."""
+    REORDERED = "reordered"
+    """I0 Q0 I1 Q1, as TI's command-line recorder saves them by default."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaptureOptions:
+    """Each is a flag of the same name. None leaves it to the cfg, or to what the file itself shows."""
+
+    iq_order: IqOrder | None = None
+    word_order: WordOrder | None = None
+    adc_bits: int | None = None
+    msb_toggle: bool | None = None
+    """0x8000 has been added to every word."""
+    chirps_per_block: int | None = None
+    packet_headers: bool | None = None
+    join: bool | None = None
+    """Read `name_0.bin`, `name_1.bin` and so on as one stream."""
+    card_ip: str | None = None
+    """Whose packets to take from a pcap."""
