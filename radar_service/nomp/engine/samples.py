@@ -1,0 +1,59 @@
+"""The engine on samples of one to three dimensions, in double precision and with nothing traded for speed."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radar_service.nomp.engine.solver import Complexes, Effort, Rule, Solver
+from radar_service.nomp.engine.state import Doubles
+
+# Noise is taken to be at least this share of the data's energy, so that rounding errors are not detected.
+_DYNAMIC_RANGE = 1e-15
+# Fits use the cells this near, by the number of dimensions: beyond them lies 0.1, 1 and 4 % of an atom's energy.
+_REACH = {0: 1, 1: 256, 2: 32, 3: 12}
+
+
+class Solution(NamedTuple):
+    """Strongest first."""
+
+    frequencies: Doubles
+    """(K, D) radians per sample, in [-pi, pi)."""
+    gains: NDArray[np.complex128]
+    """(K, S): the amplitude and phase at the first sample."""
+    margin_db: Doubles
+    truncated: bool
+
+
+def solve(y: Complexes, rule: Rule, max_components: int, initialise: bool = True) -> Solution:
+    """The sinusoids in `y`, which is (*axes, snapshots). Without `initialise`, atoms are only ever added."""
+    lengths = np.array(y.shape[:-1])
+    # The longest axis goes last and the shortest to the middle, where the search is coarsest.
+    by_length = np.argsort(-lengths, kind="stable")
+    seats = np.empty(len(lengths), np.int64)
+    seats[by_length] = (2, 0, 1)[: len(lengths)]
+    padded = y.reshape(*y.shape[:-1], *(1,) * (3 - len(lengths)), -1)
+    arranged = np.moveaxis(padded, range(len(lengths)), seats.tolist())
+    scale = float(max(np.abs(y.real).max(), np.abs(y.imag).max())) or 1.0
+
+    effort = Effort(reach=_REACH[int((lengths > 1).sum())])
+    if not initialise:
+        effort = dataclasses.replace(effort, admission=1.0, forward_only=True)
+    rule = dataclasses.replace(rule, noise_power=(math.sqrt(rule.noise_power) / scale) ** 2)
+    solver = Solver(arranged.shape[:3], y.shape[-1], rule, max_components, effort)
+    solver.cells[...] = arranged / scale
+    solver.transform()
+    found = solver.run(least_noise=_DYNAMIC_RANGE * float(np.square(solver.data).sum()))
+
+    order = np.argsort(-np.square(np.abs(found.gains)).sum(axis=1), kind="stable")
+    radians = 2 * np.pi * found.bins[order][:, seats] / lengths
+    to_first_sample = np.exp(-0.5j * radians @ (lengths - 1)) * scale / math.sqrt(lengths.prod())
+    frequencies = (radians + np.pi) % (2 * np.pi) - np.pi
+    return Solution(
+        np.where(frequencies < np.pi, frequencies, -np.pi),
+        found.gains[order] * to_first_sample[:, None],
+        10 * np.log10(np.maximum(found.margin[order], 1e-30)),
+        found.truncated,
+    )

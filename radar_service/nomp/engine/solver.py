@@ -1,0 +1,250 @@
+"""The engine as Python sees it: memory for one shape of problem, and the way in and out of the DFT domain."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import DTypeLike, NDArray
+
+from radar_service.nomp.engine.lanes import LANES
+from radar_service.nomp.engine.peaks import COARSE_SHARE
+from radar_service.nomp.engine.pursuit import Search, pursue
+from radar_service.nomp.engine.spectrum import centre_time
+from radar_service.nomp.engine.state import (
+    ATOM_RECORD,
+    CHANGED,
+    STALE,
+    TILE,
+    Atoms,
+    Cfar,
+    Doubles,
+    Group,
+    Integers,
+    Peaks,
+    Plan,
+    Spectrum,
+)
+
+Shape = tuple[int, int, int]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+
+# The median of this many cells is good to a few per cent.
+_TYPICAL_SAMPLE = 400
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The test: a statistic must exceed `alpha` times the noise."""
+
+    alpha: float
+    refined: bool
+    """The statistic is the energy lost by leaving the candidate out, not the power of its DFT cell."""
+    reference_cells: int
+    guard_cells: int
+    """On each side, along each axis."""
+    rank: int = 0
+    """Above 0, the noise is the reference cell of this rank from below, not their mean."""
+    noise_power: float = 0.0
+    """Above 0, the noise is known: the variance of one sample of one snapshot."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What is traded for speed. The defaults trade nothing. `Plan` explains the fields that it shares."""
+
+    reach: int = 1 << 30
+    """An atom is fitted to the cells this near."""
+    group_size: int = 6
+    screen: float = 0.4
+    """Peaks that would fall under this share of the threshold in typical noise are not tried."""
+    admission: float = 0.0
+    forward_only: bool = False
+    rounds: int = 4
+    steps: int = 30
+    tolerance: float = 1e-3
+    independence: float = 0.01
+    faint: float = 0.0
+    """Sidelobes under this share of the typical cell are not drawn."""
+    max_work: int = 1 << 36
+
+
+class Components(NamedTuple):
+    """The atoms that passed, in no order. Powers are summed over the snapshots."""
+
+    bins: Doubles
+    """(K, 3) frequencies in DFT bins, not wrapped."""
+    gains: NDArray[np.complex128]
+    """(K, S) of unit-energy sinusoids, with time counted from the middle."""
+    noise: Doubles
+    margin: Doubles
+    """The statistic over its threshold."""
+    truncated: bool
+
+
+class Solver:
+    """Solves problems of one shape without allocating. Fill `cells`, call `transform`, then `run`."""
+
+    def __init__(
+        self,
+        shape: Shape,
+        snapshots: int,
+        rule: Rule,
+        max_components: int,
+        effort: Effort,
+        *,
+        dtype: DTypeLike = np.float64,
+        notched: bool = False,
+    ) -> None:
+        self.shape, self.snapshots, self.rule, self.effort = shape, snapshots, rule, effort
+        lanes = _whole_lanes(2 * snapshots)
+        self.data = _aligned_zeros((*shape, lanes), dtype)
+        self._padded_cells: Complexes = self.data.view(np.result_type(dtype, np.complex64))
+        self.cells = self._padded_cells[..., :snapshots]
+        """(n0, n1, n2, snapshots): the samples, then their spectrum, then the residual."""
+        self.floor = np.ones(shape[2], dtype)
+        self.ridge = np.zeros(shape[2])
+        self._phases = _centring_phases(shape).astype(self.cells.dtype)
+        curves = np.zeros((3, max(shape)), dtype)
+        self._spectrum = Spectrum(self.data, _turns(shape), curves, notched, effort.reach, np.zeros(1, np.int64))
+        self._atoms = Atoms(
+            count=np.zeros(1, np.int64),
+            frequency=np.zeros((max_components, 3)),
+            gain=np.zeros((max_components, lanes), dtype),
+            record=np.zeros(max_components, ATOM_RECORD),
+            taken=np.zeros(shape, np.uint8),
+        )
+        self._group = _empty_group(shape, lanes, effort, dtype)
+        tiles = (-(-shape[0] // TILE), -(-shape[2] // TILE))
+        leaves = 1 << math.prod(tiles).bit_length()
+        self._peaks = Peaks(
+            np.zeros(shape, dtype), np.zeros(shape, np.uint8), np.zeros(tiles, np.uint8), np.zeros(2 * leaves)
+        )
+        self._offsets = reference_offsets(shape, rule.guard_cells, 12 * rule.reference_cells + 8 * max_components)
+        self._samples = np.zeros(max(rule.reference_cells, _TYPICAL_SAMPLE))
+        # The search takes whole bins along the middle axis, where it may see only 40 % of the energy.
+        seen = COARSE_SHARE ** ((shape[0] > 1) + (shape[2] > 1)) * (0.4 if shape[1] > 1 else 1.0)
+        self._screen = effort.screen * (1 + (rule.alpha - 1) * seen)
+
+    def transform(self, axes: tuple[int, ...] = (0, 1, 2)) -> None:
+        """Turns the samples in `cells` into the spectrum. Any axis left out must be a unitary DFT already."""
+        axes = tuple(axis for axis in axes if self.shape[axis] > 1)
+        spectrum = scipy.fft.fftn(self.cells, axes=axes, norm="ortho", overwrite_x=True)
+        if not np.may_share_memory(spectrum, self.cells):
+            self.cells[...] = spectrum
+        centre_time(self.data, self._phases)
+
+    def run(
+        self,
+        *,
+        least_noise: float,
+        typical: float = 0.0,
+        find_floor: bool = False,
+        floor_tolerance: float = 0.0,
+        smear: float = 0.0,
+        array_mismatch: float = 0.0,
+    ) -> Components:
+        """Takes the sinusoids out of the spectrum in `cells`. `typical` is a noise cell's power; `Cfar` has the rest."""
+        rule, effort, atoms, peaks = self.rule, self.effort, self._atoms, self._peaks
+        for array in (self._spectrum.work, atoms.count, atoms.taken, peaks.tournament):
+            array.fill(0)
+        peaks.touched.fill(STALE | CHANGED)
+        faint = effort.faint * typical
+        cfar = Cfar(
+            alpha=float(rule.alpha),
+            refined=bool(rule.refined),
+            reference_cells=int(rule.reference_cells),
+            rank=int(rule.rank),
+            known_noise=float(rule.noise_power * self.snapshots),
+            least_noise=max(float(least_noise), 4 * faint, 1e-30),
+            offsets=self._offsets,
+            samples=self._samples,
+            floor=self.floor,
+            floor_tolerance=floor_tolerance,
+            ridge=self.ridge,
+            smear=smear,
+            array_mismatch=array_mismatch,
+        )
+        plan = Plan(
+            max_components=len(atoms.record),
+            screen=self._screen,
+            admission=effort.admission,
+            forward_only=effort.forward_only,
+            rounds=effort.rounds,
+            steps=effort.steps,
+            tolerance=effort.tolerance,
+            independence=effort.independence,
+            faint=max(faint, 1e-200),
+            max_work=effort.max_work,
+        )
+        truncated = pursue(Search(self._spectrum, atoms, self._group, peaks, cfar, plan), find_floor)
+        record = atoms.record[: atoms.count[0]]
+        margin = record["statistic"] / record["threshold"]
+        kept = np.flatnonzero((margin >= 1.0) | effort.forward_only)
+        gains = atoms.gain[kept].view(self.cells.dtype)[:, : self.snapshots].astype(np.complex128)
+        return Components(atoms.frequency[kept], gains, record["noise"][kept], margin[kept], truncated)
+
+    @property
+    def work(self) -> int:
+        """The operations that the last run took."""
+        return int(self._spectrum.work[0])
+
+
+@functools.lru_cache(maxsize=32)
+def reference_offsets(shape: Shape, guard_cells: int, most: int) -> Integers:
+    """Up to `most` offsets outside the guard box, each to a different cell, in square rings from the inside out."""
+    radius = guard_cells + 1
+    while math.prod(min(length, 2 * radius + 1) for length in shape) < min(
+        math.prod(shape), most + math.prod(min(length, 2 * guard_cells + 1) for length in shape)
+    ):
+        radius += 1
+    spans = [np.arange(-min(radius, (length - 1) // 2), min(radius, length // 2) + 1) for length in shape]
+    offsets = np.stack(np.meshgrid(*spans, indexing="ij"), axis=-1).reshape(-1, 3)
+    ring = np.abs(offsets).max(axis=1)
+    order = np.lexsort(((offsets**2).sum(axis=1), ring))
+    return np.ascontiguousarray(offsets[order[ring[order] > guard_cells]][:most], dtype=np.int64)
+
+
+def _whole_lanes(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Starts on a cache line, so that no load of lanes straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def _turns(shape: Shape) -> Doubles:
+    """Offset 0 is in the middle. A member of a group may be a patch's width and a little more from a cell."""
+    angles = np.pi * np.arange(-max(shape) - 4, max(shape) + 5) / np.array(shape)[:, None]
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1)
+
+
+def _centring_phases(shape: Shape) -> NDArray[np.complex128]:
+    lengths = np.array(shape)[:, None]
+    return np.exp(1j * np.pi * np.arange(max(shape)) * (lengths - 1) / lengths)
+
+
+def _empty_group(shape: Shape, lanes: int, effort: Effort, dtype: DTypeLike) -> Group:
+    size = effort.group_size
+    widths = [min(length, 2 * effort.reach + 1) for length in shape]
+    return Group(
+        patch=_aligned_zeros((*widths, lanes), dtype),
+        origin=np.zeros(3, np.int64),
+        members=np.zeros(size, np.int64),
+        frequency=np.zeros((size, 3)),
+        previous=np.zeros((size, 3)),
+        gain=np.zeros((size, lanes), dtype),
+        energy=np.zeros(size),
+        curves=_aligned_zeros((3, 2 * size, _whole_lanes(max(widths))), dtype),
+        inner=np.ones((3, 2 * size, 2 * size)),
+        projection=np.zeros((size, 4, lanes), dtype),
+        normal=np.zeros((4 * size, 4 * size + lanes + LANES)),
+        newton=np.zeros((3 * size + 1, 3 * size + 1 + LANES)),
+        axes=np.flatnonzero(np.array(shape) > 1),
+    )

@@ -1,0 +1,157 @@
+"""What the kernels work on. Frequencies are in DFT bins, and powers are summed over the snapshots.
+
+There are always three axes; one of length 1 costs nothing. A cell holds its snapshots as (real, imaginary) pairs,
+padded with zeros to whole lanes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.floating[Any]]
+"""In the precision of the data."""
+Doubles = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.uint8]
+Point = tuple[float, float, float]
+
+
+class Spectrum(NamedTuple):
+    """The residual, as a unitary DFT with time counted from the middle, in which a sinusoid is real up to its gain."""
+
+    data: Reals
+    """(n0, n1, n2, lanes)"""
+    turns: Doubles
+    """(axis, 2, cells): the cosine and sine of pi k / n."""
+    curves: Reals
+    """(axis, cells): room for one atom's kernels."""
+    notched: bool
+    """Frequency zero of the first axis belongs to someone else: its cells are zero, and atoms are zero there too."""
+    reach: int
+    """An atom is fitted to the cells this near."""
+    work: Integers
+    """(1,): operations so far, each about the cost of one addition of lanes."""
+
+
+class Atoms(NamedTuple):
+    """The sinusoids in the model."""
+
+    count: Integers
+    """(1,)"""
+    frequency: Doubles
+    """(capacity, 3)"""
+    gain: Reals
+    """(capacity, lanes)"""
+    record: NDArray[np.void]
+    """(capacity,) of `ATOM_RECORD`."""
+    taken: Flags
+    """(n0, n1, n2): how many atoms lie beside each cell."""
+
+
+ATOM_RECORD = np.dtype(
+    [
+        ("energy", np.float64),  # In the cells that it is fitted to.
+        ("unsettled", np.float64),  # The energy that fitting it again may gain.
+        ("statistic", np.float64),  # What the test compares with the threshold.
+        ("noise", np.float64),
+        ("threshold", np.float64),
+        ("measured", np.bool_),  # The statistic is up to date.
+        ("judged", np.bool_),  # The threshold is up to date.
+    ],
+    align=True,
+)
+
+
+class Group(NamedTuple):
+    """A few neighbouring atoms, and a copy of the cells around them, for fitting them together."""
+
+    patch: Reals
+    """(w0, w1, w2, lanes): the residual with the members put back."""
+    origin: Integers
+    """(3,): the patch's first cell, not wrapped."""
+    members: Integers
+    frequency: Doubles
+    """(members, 3), near the patch, not wrapped."""
+    previous: Doubles
+    gain: Reals
+    """(members, lanes)"""
+    energy: Doubles
+    curves: Reals
+    """(axis, 2 * members, padded width): each member's kernel and its derivative."""
+    inner: Doubles
+    """(axis, 2 * members, 2 * members): their inner products."""
+    projection: Reals
+    """(members, 4, lanes): the patch's inner product with each atom, and with its derivative along each axis."""
+    normal: Doubles
+    """Room for the normal equations of the gains."""
+    newton: Doubles
+    """Room for those of the frequencies."""
+    axes: Integers
+    """The axes longer than 1."""
+
+
+class Peaks(NamedTuple):
+    """Where the residual is high, kept by tiles so that a change costs only the tiles that it touches."""
+
+    power: Reals
+    """(n0, n1, n2): the most that a new atom in each cell would roughly explain."""
+    spent: Flags
+    """(n0, n1, n2): the cell was tried."""
+    touched: Flags
+    """(tiles along the first axis, tiles along the last), with the bits `STALE` and `CHANGED`."""
+    tournament: Doubles
+    """A binary tree with each tile's peak at a leaf, and each node the larger of its children."""
+
+
+STALE = 1
+CHANGED = 2
+TILE = 8
+
+
+class Cfar(NamedTuple):
+    """The test that an atom must pass."""
+
+    alpha: float
+    refined: bool
+    reference_cells: int
+    rank: int
+    """Above 0, the noise is the reference cell of this rank from below, not their mean."""
+    known_noise: float
+    least_noise: float
+    offsets: Integers
+    """(candidates, 3): where reference cells may lie, nearest first."""
+    samples: Doubles
+    """Room for cell powers."""
+    floor: Reals
+    """(n2,): the noise along the last axis, up to a factor. Reference cells come from no quieter place."""
+    floor_tolerance: float
+    ridge: Doubles
+    """(n2,): the power that the notch holds."""
+    smear: float
+    """A sinusoid's last frequency drifts over the first axis by this many bins for each bin of its first frequency."""
+    array_mismatch: float
+    """The share of a sinusoid's energy that may stray along the middle axis."""
+
+
+class Plan(NamedTuple):
+    """How hard to search."""
+
+    max_components: int
+    screen: float
+    """Peaks below this many times the typical cell are not tried."""
+    admission: float
+    """While initialising, a candidate needs only this share of its threshold."""
+    forward_only: bool
+    """Stop at the first candidate that fails, and remove none."""
+    rounds: int
+    """Of removing and adding again, which could otherwise cycle."""
+    steps: int
+    """Newton steps in one fit."""
+    tolerance: float
+    """A fit has converged when a step would gain less than this share of the noise."""
+    independence: float
+    """The least share of an atom's energy that its neighbours must be unable to explain."""
+    faint: float
+    """Sidelobes below this power are not drawn."""
+    max_work: int
