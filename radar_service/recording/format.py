@@ -5,13 +5,14 @@ channel, which no tool that cuts or recompresses the file can separate from them
 """
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import msgpack
 import numpy as np
-from pydantic import BaseModel, ConfigDict, NonNegativeInt
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from radar_service.errors import InputError
 from radar_service.frames import RawFrame
@@ -20,6 +21,7 @@ from radar_service.profiles import Calibration, Profile, SampleLayout, cfg_text,
 
 FORMAT_VERSION = 1
 VERSION_KEY = "radar_service_format"
+MAX_RUN_ID_LENGTH = 64
 MAGIC = b"\x89MCAP0\r\n"
 
 ChannelKind = Literal["cfg", "frames", "detections", "status", "points"]
@@ -72,7 +74,7 @@ class _StoredProfile(_Stored):
 class _StoredFrame(_Stored):
     run_id: str
     frame: NonNegativeInt
-    time_ns: int | None
+    time_ns: int | None = Field(ge=-(2**63), lt=2**63)
     missing: tuple[tuple[int, int], ...]
     data: bytes
 
@@ -135,4 +137,10 @@ def unpack_frame(payload: bytes, profile: Profile) -> tuple[RawFrame, str]:
     edges = [0, *(edge for gap in stored.missing for edge in gap), profile.frame_bytes]
     if len(stored.data) != profile.frame_bytes or edges != sorted(edges):
         raise ValueError("the frame does not fit the profile")
-    return RawFrame(stored.frame, np.frombuffer(stored.data, np.uint8), stored.time_ns, stored.missing), stored.run_id
+    frame = RawFrame(stored.frame, np.frombuffer(stored.data, np.uint8), stored.time_ns, stored.missing)
+    return frame, safe_run_id(stored.run_id)
+
+
+def safe_run_id(stored: str) -> str:
+    """Run ids reach terminals and spreadsheets, and a recording can come from anyone. The service's own are kept."""
+    return re.sub(r"^-|[^\w-]", "_", stored[:MAX_RUN_ID_LENGTH], flags=re.ASCII)

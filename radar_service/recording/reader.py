@@ -12,7 +12,7 @@ from radar_service import messages
 from radar_service.errors import InputError
 from radar_service.profiles import Cfg
 from radar_service.recording.chunks import Gap, read_chunks
-from radar_service.recording.format import FORMAT_VERSION, VERSION_KEY, Setup, unpack_frame, unpack_setup
+from radar_service.recording.format import FORMAT_VERSION, VERSION_KEY, Setup, safe_run_id, unpack_frame, unpack_setup
 from radar_service.recording.source import Entry, FrameSource
 
 SETUP_CHUNKS = 8
@@ -105,7 +105,7 @@ class Recording(FrameSource):
 
 
 def _joined(entry: Entry, message: dict[str, Any] | None) -> Entry | None:
-    belongs = message and (message["run_id"], message["frame"]) == (entry.run_id, entry.frame.index)
+    belongs = message and (safe_run_id(message["run_id"]), message["frame"]) == (entry.run_id, entry.frame.index)
     return entry._replace(message=message) if belongs else None
 
 

@@ -13,9 +13,8 @@ from radar_service.frames import FrameAssembler, RawFrame
 from radar_service.frames.packets import Packet
 from radar_service.profiles import Cfg, Profile
 from radar_service.profiles.commands import refusal
-from radar_service.profiles.waveform import ADC_BITS_BY_CODE
 from radar_service.recording.captures import headers, parts, words
-from radar_service.recording.captures.options import CaptureOptions, IqOrder, WordOrder
+from radar_service.recording.captures.options import CaptureOptions, WordOrder
 from radar_service.recording.source import Entry, FrameSource
 
 log = logging.getLogger(__name__)
@@ -79,7 +78,8 @@ class Capture(FrameSource):
         wanted = min(PROBE_FRAMES, max(1, PROBE_BYTES // self.profile.frame_bytes))
         first_frames = (frame.data for frame in islice(self._stored_frames(), PROBE_DEPTH_FRAMES))
         probe = list(islice(filter(np.any, first_frames), wanted))
-        self._word_order, self._msb_toggle = options.word_order or WordOrder.LANES, bool(options.msb_toggle)
+        self._word_order: WordOrder = options.word_order or "lanes"
+        self._msb_toggle = bool(options.msb_toggle)
         if not probe:
             return
         if probe[0][:8].tobytes() in _HSI_HEADER_IDS:
@@ -90,7 +90,7 @@ class Capture(FrameSource):
         if options.msb_toggle is None and words.has_msb_toggle(probe):
             self._msb_toggle = True
             self._found("the top bit of each word is toggled", "--no-msb-toggle")
-        probe = [words.to_card_form(data, WordOrder.LANES, self._msb_toggle) for data in probe]
+        probe = [words.to_card_form(data, "lanes", self._msb_toggle) for data in probe]
         bits = options.adc_bits or words.narrow_width(probe) or self.profile.layout.adc_bits
         if bits != self.profile.layout.adc_bits:
             self.profile = replace(self.profile, layout=replace(self.profile.layout, adc_bits=bits))
@@ -99,7 +99,7 @@ class Capture(FrameSource):
             self._settle_word_order(words.likely_word_order(probe, self.profile))
 
     def _settle_word_order(self, likely: WordOrder | None) -> None:
-        if likely == WordOrder.REORDERED:
+        if likely == "reordered":
             self._word_order = likely
             self._found("the words are reordered to I0 Q0 I1 Q1", "--word-order lanes")
         elif likely is None and type(self) is Capture:  # TI's recorder reorders only the words of headerless files.
@@ -148,11 +148,9 @@ class PacketCapture(Capture):
 def _as_stated(profile: Profile, options: CaptureOptions) -> Profile:
     layout, chirps = profile.layout, profile.loops * profile.tx
     if options.iq_order is not None:
-        layout = replace(layout, q_first=options.iq_order == IqOrder.Q_FIRST)
-    if (bits := options.adc_bits) is not None:
-        if bits not in ADC_BITS_BY_CODE:
-            raise InputError(f"the radar has no {bits}-bit samples. Give --adc-bits 12, 14 or 16.")
-        layout = replace(layout, adc_bits=bits)
+        layout = replace(layout, q_first=options.iq_order == "q-first")
+    if options.adc_bits is not None:
+        layout = replace(layout, adc_bits=options.adc_bits)
     if (block := options.chirps_per_block) is not None:
         if block < 1 or chirps % block:
             raise InputError(f"blocks of {block} do not divide a frame's {chirps} chirps. Change --chirps-per-block.")

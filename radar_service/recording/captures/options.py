@@ -1,19 +1,14 @@
 """What a user may state about a capture."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from typing import Literal, get_args
 
+from radar_service.errors import InputError
+from radar_service.profiles.waveform import ADC_BITS_BY_CODE
 
-class IqOrder(StrEnum):
-    I_FIRST = "i-first"
-    Q_FIRST = "q-first"
-
-
-class WordOrder(StrEnum):
-    LANES = "lanes"
-    """I0 I1 Q0 Q1, as the card sends them."""
-    REORDERED = "reordered"
-    """I0 Q0 I1 Q1, as TI's command-line recorder saves them by default."""
+IqOrder = Literal["i-first", "q-first"]
+WordOrder = Literal["lanes", "reordered"]
+"""I0 I1 Q0 Q1, as the card sends them; or I0 Q0 I1 Q1, as TI's command-line recorder saves them by default."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,3 +26,12 @@ class CaptureOptions:
     """Read `name_0.bin`, `name_1.bin` and so on as one stream."""
     card_ip: str | None = None
     """Whose packets to take from a pcap."""
+
+    def __post_init__(self) -> None:
+        for name, value, choices in (
+            ("I/Q order", self.iq_order, get_args(IqOrder)),
+            ("word order", self.word_order, get_args(WordOrder)),
+            ("sample width", self.adc_bits, ADC_BITS_BY_CODE),
+        ):
+            if value is not None and value not in choices:
+                raise InputError(f"there is no {name} {value!r}. Give {' or '.join(map(str, choices))}.")

@@ -116,7 +116,8 @@ def _datagrams(file: BinaryIO, path: Path, on_damage: Callable[[int], None]) -> 
         raise InputError(f"{path}: link type {reader.datalink()} is not supported. Capture on the Ethernet interface.")
     try:
         for time_s, record in reader:
-            if datagram := _datagram(link_layer, record, arrival_ns=1000 * round(time_s * 10**6)):
+            arrival_ns = 1000 * round(time_s * 10**6)
+            if datagram := _datagram(link_layer, record, arrival_ns if 0 <= arrival_ns < 2**63 else None):
                 yield datagram
     except EOFError:
         return  # A sniffer that is killed leaves half a record, which the count of leftover bytes reports.
@@ -124,7 +125,7 @@ def _datagrams(file: BinaryIO, path: Path, on_damage: Callable[[int], None]) -> 
         on_damage(file.tell())
 
 
-def _datagram(link_layer: Any, record: bytes, arrival_ns: int) -> _Datagram | None:
+def _datagram(link_layer: Any, record: bytes, arrival_ns: int | None) -> _Datagram | None:
     try:
         outer = link_layer(record)
     except _PARSE_ERRORS:

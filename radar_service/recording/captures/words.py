@@ -25,7 +25,7 @@ def to_card_form(data: NDArray[np.uint8], order: WordOrder, msb_toggle: bool) ->
         filled_in = data.view(np.uint64) == 0  # The zeros that stand for lost packets were never toggled.
         groups = groups ^ _MSB
         groups[filled_in] = 0
-    if order == WordOrder.REORDERED:
+    if order == "reordered":
         groups = groups.take([0, 2, 1, 3], axis=1)
     return groups.reshape(-1).view(np.uint8)
 
@@ -51,13 +51,13 @@ def narrow_width(frames: Sequence[NDArray[np.uint8]]) -> int | None:
 
 def likely_word_order(frames: Sequence[NDArray[np.uint8]], profile: Profile) -> WordOrder | None:
     """The wrong order splits each target into four, so the right one has the sparser spectrum. None for a tie."""
-    lanes, reordered = (_power(frames, profile, order) for order in (WordOrder.LANES, WordOrder.REORDERED))
+    lanes, reordered = _power(frames, profile, "lanes"), _power(frames, profile, "reordered")
     peak = PEAK_OVER_MEDIAN * max(min(np.median(lanes), np.median(reordered)), 1.0)
     # Both hold the same energy, and the logarithm is concave: the spectrum that spreads it has the larger sum.
     lanes_lead = np.log1p(reordered / peak).sum() - np.log1p(lanes / peak).sum()
     if abs(lanes_lead) < DECISIVE_LEAD + DECISIVE_SPREAD * np.sqrt(lanes.size):
         return None
-    return WordOrder.LANES if lanes_lead > 0 else WordOrder.REORDERED
+    return "lanes" if lanes_lead > 0 else "reordered"
 
 
 def _words(frames: Sequence[NDArray[np.uint8]]) -> NDArray[np.int16]:

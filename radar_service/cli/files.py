@@ -1,0 +1,124 @@
+"""What the commands that read a file share: its flags, and a progress bar."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from radar_service.errors import InputError
+
+if TYPE_CHECKING:
+    from radar_service.recording import Entry, FrameSource, Selection
+
+First = Annotated[int, Option("--first", metavar="N", min=0, show_default=False, help="Start at this frame number.")]
+Last = Annotated[int | None, Option("--last", metavar="N", min=0, help="End with this frame number.")]
+RunId = Annotated[str | None, Option("--run", metavar="ID", help="Only this run of a recording; 'info' lists them.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a detector setting, as in --set pfa=1e-4. May be repeated."),
+]
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """FILE, with the flags that say how to read it."""
+
+    path: Path
+    cfg: str | None
+    layout: dict[str, Any]
+
+    def open(self, default_cfg: str | None = None) -> "FrameSource":
+        """`default_cfg`, from the settings, serves a capture. Only the flag replaces a recording's own cfg."""
+        from radar_service.recording import CaptureOptions, open_frames
+        from radar_service.recording.opening import is_recording
+
+        cfg = self.cfg or (None if is_recording(self.path) else default_cfg)
+        return open_frames(self.path, cfg, CaptureOptions(**self.layout))
+
+
+def _input_file(
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording, a TI capture or a pcap.")],
+    cfg: Annotated[
+        str | None,
+        Option("--cfg", metavar="CFG", help="A capture's settings: a .cfg, .mmwave.json, Studio log or shipped name."),
+    ] = None,
+    iq_order: Annotated[
+        Literal["i-first", "q-first"] | None, Option(help="Capture: which part comes first [from the cfg].")
+    ] = None,
+    chirps_per_block: Annotated[
+        int | None, Option(metavar="N", min=1, help="Capture: chirps stored together for each RX [from the cfg].")
+    ] = None,
+    word_order: Annotated[
+        Literal["lanes", "reordered"] | None, Option(help="Capture: I0 I1 Q0 Q1, or I0 Q0 I1 Q1 [detected].")
+    ] = None,
+    adc_bits: Annotated[int | None, Option(metavar="12|14|16", help="Capture: the sample width [detected].")] = None,
+    msb_toggle: Annotated[bool | None, Option(help="Capture: 0x8000 was added to each word [detected].")] = None,
+    packet_headers: Annotated[bool | None, Option(help="Capture: each packet has its header [detected].")] = None,
+    join: Annotated[bool | None, Option(help="Capture: read name_0.bin, name_1.bin, ... as one [detected].")] = None,
+    card_ip: Annotated[str | None, Option(metavar="IP", help="Capture: the card to take from a pcap.")] = None,
+) -> InputFile:
+    layout = {name: value for name, value in locals().items() if name not in ("file", "cfg")}
+    return InputFile(file, cfg, layout)
+
+
+def reads_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the command with FILE and its flags in place of its first parameter, an `InputFile`."""
+    shared = inspect.signature(_input_file).parameters
+    file, cfg, *layout = shared.values()
+    _, *own = inspect.signature(command).parameters.values()
+    parameters = [item.replace(kind=inspect.Parameter.KEYWORD_ONLY) for item in (file, cfg, *own, *layout)]
+
+    @functools.wraps(command)
+    def with_file_flags(**flags: Any) -> None:
+        command(_input_file(**{name: flags.pop(name) for name in shared}), **flags)
+
+    with_file_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_file_flags.__annotations__ = {item.name: item.annotation for item in parameters}
+    return with_file_flags
+
+
+def parse_changes(assignments: list[str] | None) -> dict[str, str | None]:
+    """The values of `--set`. The word `none` unsets a gate."""
+    changes: dict[str, str | None] = {}
+    for assignment in assignments or ():
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set {assignment} has no value. Write it as --set pfa=1e-4.")
+        changes[name.removeprefix("detector.")] = None if value.lower() == "none" else value
+    return changes
+
+
+@contextmanager
+def with_progress(
+    source: "FrameSource", selection: "Selection | None" = None, *, prints: bool = False
+) -> Iterator[Iterator["Entry"]]:
+    """The source's entries, under a bar on a terminal's standard error, unless the command `prints` there too."""
+    entries = source.entries(selection)
+    if not sys.stderr.isatty() or (prints and sys.stdout.isatty()):
+        yield entries
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("frame {task.fields[frame]}"),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(source.path.name, total=source.size_bytes, frame=0)
+
+        def tracked() -> Iterator["Entry"]:
+            for entry in entries:
+                bar.update(task, completed=source.position_bytes, frame=entry.frame.index)
+                yield entry
+
+        yield tracked()
