@@ -2,9 +2,9 @@
 
 import math
 
-from radar_service.nomp.engine.jit import inlined, kernel
+from radar_service.nomp.engine.jit import entry, inlined, kernel
 from radar_service.nomp.engine.spectrum import cell_power, nearest, separation, wrap
-from radar_service.nomp.engine.state import Atoms, Cfar, Doubles, Point, Reals, Spectrum
+from radar_service.nomp.engine.state import Atoms, Cfar, Doubles, Integers, Point, Reals, Spectrum
 
 # What lies in the notch is never quite steady. On real captures up to this share of it appears one bin away.
 _RIDGE_SKIRT = 0.02
@@ -33,19 +33,12 @@ def order_statistic(values: Doubles, count: int, rank: int) -> float:
     return values[rank - 1]
 
 
-@kernel
-def typical_power(data: Reals, samples: Doubles) -> float:
-    """The median power of an even sample of the cells."""
-    n0, n1, n2, _ = data.shape
-    cells = n0 * n1 * n2
-    stride = max(1, -(-cells // len(samples))) | 1
-    count = 0
-    for cell in range(0, cells, stride):
-        power = cell_power(data, 0, 0, cell)
-        if power > 0.0:
-            samples[count] = power
-            count += 1
-    return order_statistic(samples, count, count // 2 + 1) if count else 0.0
+@entry
+def typical_power(data: Reals, cells: Integers, room: Doubles) -> float:
+    """The median power of the cells at some flat indices."""
+    for index, cell in enumerate(cells):
+        room[index] = cell_power(data, 0, 0, cell)
+    return order_statistic(room, len(cells), len(cells) // 2 + 1)
 
 
 @kernel
@@ -85,7 +78,7 @@ def local_noise(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point) -> f
         count += 1
     spectrum.work[0] += 6 * index + count * lanes
     if count == 0:
-        return max(typical_power(data, cfar.samples), cfar.least_noise)
+        return max(typical_power(data, cfar.sample_cells, cfar.samples), cfar.least_noise)
     if cfar.rank:
         rank = max(1, nearest(cfar.rank * count / cfar.reference_cells))
         return max(order_statistic(cfar.samples, count, rank), cfar.least_noise)
@@ -117,6 +110,14 @@ def sidelobe(distance: float) -> float:
     return 0.4 / max(distance * distance, 0.4)
 
 
+@inlined
+def stray_share(drift: float, array_mismatch: float, away0: float, away2: float) -> float:
+    """A bound on the share of a drifting sinusoid's energy that its atom leaves some bins away."""
+    # A drift of w bins is a phase of 2 pi w t u over the unit square, whose variance is (pi w / 6)^2.
+    share = min((math.pi * drift / 6) ** 2, 2.0) + array_mismatch
+    return share * sidelobe(max(abs(away0) - drift / 2, 0.0)) * sidelobe(max(abs(away2) - drift / 2, 0.0))
+
+
 @kernel
 def mismatch(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point, energy: float) -> float:
     """The energy that stronger atoms may leave at a place because they are not quite sinusoids."""
@@ -125,12 +126,9 @@ def mismatch(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point, energy:
     for atom in range(atoms.count[0]):
         if atoms.record[atom]["energy"] > energy:
             drift = cfar.smear * abs(separation(atoms.frequency[atom, 0], 0.0, n0))
-            away0 = abs(separation(place[0], atoms.frequency[atom, 0], n0))
-            away2 = abs(separation(place[2], atoms.frequency[atom, 2], n2))
-            # A drift of w bins is a phase of 2 pi w t u over the unit square, whose variance is (pi w / 6)^2.
-            share = min((math.pi * drift / 6) ** 2, 2.0) + cfar.array_mismatch
-            spread = sidelobe(max(away0 - drift / 2, 0.0)) * sidelobe(max(away2 - drift / 2, 0.0))
-            left += atoms.record[atom]["energy"] * share * spread
+            away0 = separation(place[0], atoms.frequency[atom, 0], n0)
+            away2 = separation(place[2], atoms.frequency[atom, 2], n2)
+            left += atoms.record[atom]["energy"] * stray_share(drift, cfar.array_mismatch, away0, away2)
     spectrum.work[0] += 8 * atoms.count[0]
     return left
 
@@ -142,6 +140,7 @@ def threshold(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point, energy
     level = cfar.alpha * noise
     if spectrum.notched:
         level = max(level, ridge_threshold(spectrum.data, cfar, place))
+    level += cfar.doubt[wrap(nearest(place[2]), len(cfar.doubt))]
     if cfar.smear > 0.0 or cfar.array_mismatch > 0.0:
         level += mismatch(spectrum, atoms, cfar, place, energy)
     return noise, level

@@ -192,7 +192,7 @@ def pursue(search: Search, find_floor: bool) -> bool:
     typical, admission, truncated, rounds = math.inf, plan.admission, False, 0
     while rounds <= plan.rounds:
         # Sidelobes raise the typical cell, so initialising goes on for as long as taking atoms out lowers it.
-        earlier, typical = typical, max(typical_power(spectrum.data, cfar.samples), cfar.least_noise)
+        earlier, typical = typical, max(typical_power(spectrum.data, cfar.sample_cells, cfar.samples), cfar.least_noise)
         if cfar.known_noise > 0.0:
             typical = min(typical, cfar.known_noise)
         if rounds or truncated or not typical < 0.8 * earlier:

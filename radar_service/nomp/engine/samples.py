@@ -45,7 +45,7 @@ def solve(y: Complexes, rule: Rule, max_components: int, initialise: bool = True
     solver = Solver(arranged.shape[:3], y.shape[-1], rule, max_components, effort)
     solver.cells[...] = arranged / scale
     solver.transform()
-    found = solver.run(least_noise=_DYNAMIC_RANGE * float(np.square(solver.data).sum()))
+    found = solver.run(least_noise=_DYNAMIC_RANGE * solver.energy())
 
     order = np.argsort(-np.square(np.abs(found.gains)).sum(axis=1), kind="stable")
     radians = 2 * np.pi * found.bins[order][:, seats] / lengths

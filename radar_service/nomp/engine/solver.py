@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike, NDArray
 
+from radar_service.nomp.engine.cfar import typical_power
 from radar_service.nomp.engine.lanes import LANES
 from radar_service.nomp.engine.peaks import COARSE_SHARE
 from radar_service.nomp.engine.pursuit import Search, pursue
@@ -25,6 +26,7 @@ from radar_service.nomp.engine.state import (
     Integers,
     Peaks,
     Plan,
+    Reals,
     Spectrum,
 )
 
@@ -32,7 +34,7 @@ Shape = tuple[int, int, int]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
 # The median of this many cells is good to a few per cent.
-_TYPICAL_SAMPLE = 400
+_TYPICAL_SAMPLE = 701
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,9 @@ class Solver:
         *,
         dtype: DTypeLike = np.float64,
         notched: bool = False,
+        band: int | None = None,
     ) -> None:
+        """`band` is how many cells of the last axis hold the usual noise, where the others hold less."""
         self.shape, self.snapshots, self.rule, self.effort = shape, snapshots, rule, effort
         lanes = _whole_lanes(2 * snapshots)
         self.data = _aligned_zeros((*shape, lanes), dtype)
@@ -106,9 +110,10 @@ class Solver:
         """(n0, n1, n2, snapshots): the samples, then their spectrum, then the residual."""
         self.floor = np.ones(shape[2], dtype)
         self.ridge = np.zeros(shape[2])
+        self.doubt = np.zeros(shape[2])
         self._phases = _centring_phases(shape).astype(self.cells.dtype)
         curves = np.zeros((3, max(shape)), dtype)
-        self._spectrum = Spectrum(self.data, _turns(shape), curves, notched, effort.reach, np.zeros(1, np.int64))
+        self.spectrum = Spectrum(self.data, _turns(shape), curves, notched, effort.reach, np.zeros(1, np.int64))
         self._atoms = Atoms(
             count=np.zeros(1, np.int64),
             frequency=np.zeros((max_components, 3)),
@@ -119,10 +124,11 @@ class Solver:
         self._group = _empty_group(shape, lanes, effort, dtype)
         tiles = (-(-shape[0] // TILE), -(-shape[2] // TILE))
         leaves = 1 << math.prod(tiles).bit_length()
-        self._peaks = Peaks(
+        self.peaks = Peaks(
             np.zeros(shape, dtype), np.zeros(shape, np.uint8), np.zeros(tiles, np.uint8), np.zeros(2 * leaves)
         )
         self._offsets = reference_offsets(shape, rule.guard_cells, 12 * rule.reference_cells + 8 * max_components)
+        self.sample_cells = _spread_cells(shape, notched, band or shape[2])
         self._samples = np.zeros(max(rule.reference_cells, _TYPICAL_SAMPLE))
         # The search takes whole bins along the middle axis, where it may see only 40 % of the energy.
         seen = COARSE_SHARE ** ((shape[0] > 1) + (shape[2] > 1)) * (0.4 if shape[1] > 1 else 1.0)
@@ -147,8 +153,8 @@ class Solver:
         array_mismatch: float = 0.0,
     ) -> Components:
         """Takes the sinusoids out of the spectrum in `cells`. `typical` is a noise cell's power; `Cfar` has the rest."""
-        rule, effort, atoms, peaks = self.rule, self.effort, self._atoms, self._peaks
-        for array in (self._spectrum.work, atoms.count, atoms.taken, peaks.tournament):
+        rule, effort, atoms, peaks = self.rule, self.effort, self._atoms, self.peaks
+        for array in (self.spectrum.work, atoms.count, atoms.taken, peaks.tournament):
             array.fill(0)
         peaks.touched.fill(STALE | CHANGED)
         faint = effort.faint * typical
@@ -160,10 +166,12 @@ class Solver:
             known_noise=float(rule.noise_power * self.snapshots),
             least_noise=max(float(least_noise), 4 * faint, 1e-30),
             offsets=self._offsets,
+            sample_cells=self.sample_cells,
             samples=self._samples,
             floor=self.floor,
             floor_tolerance=floor_tolerance,
             ridge=self.ridge,
+            doubt=self.doubt,
             smear=smear,
             array_mismatch=array_mismatch,
         )
@@ -179,17 +187,31 @@ class Solver:
             faint=max(faint, 1e-200),
             max_work=effort.max_work,
         )
-        truncated = pursue(Search(self._spectrum, atoms, self._group, peaks, cfar, plan), find_floor)
+        truncated = pursue(Search(self.spectrum, atoms, self._group, peaks, cfar, plan), find_floor)
         record = atoms.record[: atoms.count[0]]
         margin = record["statistic"] / record["threshold"]
         kept = np.flatnonzero((margin >= 1.0) | effort.forward_only)
         gains = atoms.gain[kept].view(self.cells.dtype)[:, : self.snapshots].astype(np.complex128)
         return Components(atoms.frequency[kept], gains, record["noise"][kept], margin[kept], truncated)
 
+    def typical_power(self) -> float:
+        """Of a cell of the spectrum, or of the residual after `run`."""
+        return typical_power(self.data, self.sample_cells, self._samples)
+
+    def energy(self) -> float:
+        flat = self.data.ravel()
+        return float(flat @ flat)
+
+    def lanes_of(self, gains: NDArray[np.complex128]) -> Reals:
+        """Gains laid out as cells are."""
+        lanes = np.zeros((len(gains), self.data.shape[3]), self.data.dtype)
+        lanes.view(self.cells.dtype)[:, : self.snapshots] = gains
+        return lanes
+
     @property
     def work(self) -> int:
         """The operations that the last run took."""
-        return int(self._spectrum.work[0])
+        return int(self.spectrum.work[0])
 
 
 @functools.lru_cache(maxsize=32)
@@ -205,6 +227,13 @@ def reference_offsets(shape: Shape, guard_cells: int, most: int) -> Integers:
     ring = np.abs(offsets).max(axis=1)
     order = np.lexsort(((offsets**2).sum(axis=1), ring))
     return np.ascontiguousarray(offsets[order[ring[order] > guard_cells]][:most], dtype=np.int64)
+
+
+def _spread_cells(shape: Shape, notched: bool, band: int) -> Integers:
+    first_row = shape[1] * notched
+    cells = (shape[0] * shape[1] - first_row) * band
+    rows, columns = np.divmod(np.linspace(0, cells - 1, min(_TYPICAL_SAMPLE, cells)).round().astype(np.int64), band)
+    return (first_row + rows) * shape[2] + columns
 
 
 def _whole_lanes(count: int) -> int:

@@ -121,6 +121,8 @@ class Cfar(NamedTuple):
     least_noise: float
     offsets: Integers
     """(candidates, 3): where reference cells may lie, nearest first."""
+    sample_cells: Integers
+    """Flat indices of the cells whose median is the typical power."""
     samples: Doubles
     """Room for cell powers."""
     floor: Reals
@@ -128,6 +130,8 @@ class Cfar(NamedTuple):
     floor_tolerance: float
     ridge: Doubles
     """(n2,): the power that the notch holds."""
+    doubt: Doubles
+    """(n2,): added to the threshold, for what something taken out earlier may have left."""
     smear: float
     """A sinusoid's last frequency drifts over the first axis by this many bins for each bin of its first frequency."""
     array_mismatch: float
