@@ -140,8 +140,7 @@ def test_async_iteration_lets_other_tasks_run_and_times_out(service, latest):
         assert not waiting.done()
         waiting.cancel()
         asyncio.get_running_loop().call_later(0.01, service.send, frame(5))
-        async for message in subscription:
-            return message.frame
+        return (await anext(aiter(subscription))).frame
 
     with connected(service, latest=latest) as subscription:
         assert asyncio.run(read(subscription)) == 5

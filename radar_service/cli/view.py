@@ -9,6 +9,7 @@ import sys
 import threading
 import webbrowser
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -76,13 +77,15 @@ def _open_in_browser(url: str) -> None:
 
 
 @contextlib.contextmanager
-def in_background(endpoint: str) -> Iterator[str]:
+def in_background(endpoint: str, server_key: Path | None = None, client_key: Path | None = None) -> Iterator[str]:
     """Run the viewer as a process of its own, so that it takes no time from this one, and give its address.
 
     It ends when its standard input closes, which also happens if this process is killed.
     """
     require_extra("view")
     arguments = [sys.executable, "-m", "radar_service", "view", endpoint, "--open", "--until-stdin-closes"]
+    if server_key and client_key:
+        arguments += ["--server-key", str(server_key), "--client-key", str(client_key)]
     pipe = subprocess.PIPE
     with subprocess.Popen(arguments, stdin=pipe, stdout=pipe, text=True, start_new_session=True) as viewer:
         assert viewer.stdin and viewer.stdout

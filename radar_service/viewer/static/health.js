@@ -51,8 +51,10 @@ function drawTiles(sensor, status) {
   const nominal = profile?.frame_period_s > 0 ? `radar set to ${fixed(1 / profile.frame_period_s, 1)} /s` : "";
   tile("rate", frame?.rate_hz && !isStale ? `${fixed(frame.rate_hz, 1)} /s` : "–", nominal);
 
-  const { packets_received: received = 0, packets_lost: lost = 0 } = sensor.status?.counters ?? {};
-  const missed = frame?.missed ?? 0;
+  const counters = sensor.status?.counters ?? {};
+  const { packets_received: received = 0, packets_lost: lost = 0 } = counters;
+  // The service counts from its start; the viewer sees gaps only since its own, but also those on the way here.
+  const missed = Math.max(frame?.missed ?? 0, (counters.frames_dropped ?? 0) + (counters.frames_lost ?? 0));
   const share = lost && lost < 1e-4 * received ? "< 0.01" : fixed((100 * lost) / (received + lost), 2);
   const frames = frame ? `${count(missed)} ${missed === 1 ? "frame" : "frames"} missed` : "";
   tile("loss", received + lost ? `${share} %` : "–", frames, lost || missed ? "warn" : "");

@@ -1,0 +1,68 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from radar_service.cli import main
+from tests.fake_service import FakeService, frame, status, target
+from tests.service.waiting import DEADLINE_S
+
+
+@pytest.fixture
+def service():
+    with FakeService() as fake:
+        yield fake
+
+
+@pytest.fixture
+def listen(service):
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "radar_service", "listen", *arguments]
+        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+        service.await_subscriber()
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_frames_go_to_standard_output_and_troubles_to_standard_error(service, listen):
+    process = listen(service.endpoint, "--json", "--frames", "2")
+    service.send(frame(0, [target()]), status("recovering", "the card is silent"), frame(4), frame(5))
+    output, errors = process.communicate(timeout=DEADLINE_S)
+    assert list(map(json.loads, output.splitlines())) == [frame(0, [target()]), frame(4)]
+    assert errors == "front is recovering: the card is silent\nwarning: front: missed 3 before frame 4\n"
+    assert process.returncode == 0
+
+
+def test_lines_come_at_once_from_the_endpoint_in_the_environment_until_a_signal(service, listen, monkeypatch):
+    monkeypatch.setenv("RADAR_SERVICE_PUBLISH", service.endpoint)
+    process = listen()
+    service.send(frame(0, [target()]))
+    assert process.stdout.readline().split()[:3] == ["sensor", "frame", "range_m"]
+    process.send_signal(signal.SIGINT)
+    assert (process.wait(DEADLINE_S), process.stderr.read()) == (0, "")
+
+
+def test_a_reader_that_leaves_ends_it_quietly(service, listen):
+    process = listen(service.endpoint)
+    process.stdout.close()
+    service.send(frame(0))
+    process.wait(DEADLINE_S)
+    assert process.stderr.read() == ""
+
+
+def test_silence_past_the_timeout_is_a_network_fault(service, capsys):
+    assert main(["listen", service.endpoint, "--timeout", "0.1"]) == 3
+    assert f"error: no frame came from {service.endpoint} in 0.1 s" in capsys.readouterr().err
+
+
+def test_a_bad_endpoint_is_bad_input(capsys):
+    assert main(["listen", "5556"]) == 2
+    assert capsys.readouterr().err.count("\n") == 1
