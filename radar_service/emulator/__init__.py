@@ -5,6 +5,7 @@ from radar_service.emulator.faults import Fault, FaultEvent, random_faults
 from radar_service.emulator.link import Link
 from radar_service.emulator.quirks import Quirks
 from radar_service.emulator.scene import Scene, demo_scene
+from radar_service.emulator.scene_file import load_scene
 from radar_service.emulator.sources import Capture
 from radar_service.emulator.targets import Orbit, Target
 
@@ -19,5 +20,6 @@ __all__ = [
     "Scene",
     "Target",
     "demo_scene",
+    "load_scene",
     "random_faults",
 ]

@@ -1,5 +1,6 @@
 """The emulated DCA1000: it answers requests, and cuts what comes in on LVDS into packets."""
 
+import math
 import select
 import socket
 import struct
@@ -48,6 +49,14 @@ class EmulatedCard:
         self._lock = threading.RLock()
         self.set_power(True)
 
+    def _reset_fpga(self) -> None:
+        self.recording = self.stalled = self._raw_mode = False
+        self._silence_ends_s, self._silence_report = math.inf, Report.NO_LVDS_DATA
+        self._tail = _NO_BYTES
+        self._bytes_to_cut = 0
+        self._delay_us, self._timer_s = 25.0, 30
+        self.set_counters()
+
     def set_power(self, on: bool) -> None:
         with self._lock:
             self._powered = on
@@ -88,15 +97,8 @@ class EmulatedCard:
             if self.recording and not self.stalled and time.monotonic() >= self._silence_ends_s:
                 self._send_tail()
                 self._reply(Command.SYSTEM_ERROR, self._silence_report)
-                self._silence_ends_s = float("inf")
+                self._silence_ends_s = math.inf
                 self.recording = self._quirks.records_after_silence
-
-    def _reset_fpga(self) -> None:
-        self.recording = self.stalled = self._raw_mode = False
-        self._tail = _NO_BYTES
-        self._bytes_to_cut = 0
-        self._delay_us, self._timer_s = 25.0, 30
-        self.set_counters()
 
     def _answer(self, request: bytes, port: int) -> None:
         code, length = struct.unpack("<HH", request[2:6].ljust(4, b"\0"))
@@ -113,8 +115,7 @@ class EmulatedCard:
     def _execute(self, command: Command, payload: bytes) -> int:
         match command:
             case Command.READ_FPGA_VERSION:
-                major, minor = self._quirks.fpga_version
-                return major | minor << 7
+                return self._quirks.fpga_version
             case Command.RESET_FPGA:
                 self._reset_fpga()
             case Command.CONFIG_FPGA_GEN:

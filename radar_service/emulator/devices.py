@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Self
@@ -60,7 +61,7 @@ class Emulator:
             raise InputError(
                 f"the card and the host cannot share {self.card_ip}: both use port 4096. Give two addresses."
             )
-        self.serial_port = str(serial_port or "")
+        self.serial_port = str(Path(serial_port).absolute()) if serial_port else ""
         self._source, self._sdk, self._quirks, self._first_link = source, sdk, quirks or Quirks(), link or Link()
         self._closing = threading.Event()
         self._lock = threading.Lock()
@@ -122,17 +123,11 @@ class Emulator:
         self._plan_next(iter(events), time.monotonic())
 
     def _plan_next(self, events: Iterator[FaultEvent], origin_s: float) -> None:
-        if (event := next(events, None)) is None:
-            return
-
-        def suffer() -> None:
-            self.inject(event.fault, event.duration_s)
-            self._plan_next(events, origin_s)
-
-        if event.at_s > 0:
-            self._plan(origin_s + event.at_s, suffer)
-        else:
-            suffer()
+        while (event := next(events, None)) and event.at_s == 0:
+            self.inject(event.kind, event.duration_s)
+        if event:
+            self._plan(origin_s + event.at_s, partial(self.inject, event.kind, event.duration_s))
+            self._plan(origin_s + event.at_s, partial(self._plan_next, events, origin_s))
 
     def _plan(self, due_s: float, action: Callable[[], None]) -> None:
         with self._lock:
@@ -144,10 +139,12 @@ class Emulator:
 
     def _poll_card_and_agenda(self, timeout_s: float) -> None:
         self.card.poll(timeout_s)
+        while action := self._take_due():
+            action()
+
+    def _take_due(self) -> Callable[[], None] | None:
         with self._lock:
-            due = self._agenda and self._agenda[0][0] <= time.monotonic() and heapq.heappop(self._agenda)
-        if due:
-            due[2]()
+            return heapq.heappop(self._agenda)[2] if self._agenda and self._agenda[0][0] <= time.monotonic() else None
 
     def _switch(self, fault: Fault, working: bool) -> None:
         match fault:
@@ -178,10 +175,10 @@ class Emulator:
             case Fault.DDR_OVERFLOW:
                 self.card.overflow(Report.DDR_FULL)
             case Fault.ABSURD_PACKET:
-                self._wire.send(build_datagrams(1, 2**47, junk)[0], DATA_PORT)
+                self._wire.send(build_datagrams(1, 2**47, junk).tobytes(), DATA_PORT)
             case Fault.FOREIGN_PACKET:
                 with _bind(self.host_ip, 0) as stranger:
-                    Wire(stranger, self.host_ip).send(build_datagrams(1, 0, junk)[0], DATA_PORT)
+                    Wire(stranger, self.host_ip).send(build_datagrams(1, 0, junk).tobytes(), DATA_PORT)
 
 
 def _loopback(address: str) -> str:

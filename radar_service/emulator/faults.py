@@ -1,11 +1,11 @@
 """The faults that the emulator can suffer, and lists of when."""
 
-import math
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from radar_service.emulator.limits import MAX_TIME_S, require_within
 from radar_service.errors import InputError
 
 
@@ -45,11 +45,14 @@ class Fault(StrEnum):
 
 @dataclass(frozen=True)
 class FaultEvent:
-    fault: Fault
+    kind: Fault
     at_s: float = 0.0
     """From the start of the emulator, or of `Emulator.schedule`."""
     duration_s: float | None = None
     """For a fault that lasts; None is for ever."""
+
+    def __post_init__(self) -> None:
+        require_within(self, 0, MAX_TIME_S, "at_s", "duration_s")
 
     @classmethod
     def parse(cls, text: str) -> "FaultEvent":
@@ -59,12 +62,11 @@ class FaultEvent:
         if name not in list(Fault):
             raise InputError(f"unknown fault {name!r}. Choose from {', '.join(Fault)}.")
         try:
-            seconds = [float(at or 0), *([float(duration)] if duration else [])]
+            return cls(Fault(name), float(at or 0), float(duration) if duration else None)
         except ValueError:
-            seconds = [math.nan]
-        if not all(0 <= time_s < math.inf for time_s in seconds):
-            raise InputError(f"cannot read the times in {text!r}. Write NAME@SECONDS+DURATION, such as usb@5+2.")
-        return cls(Fault(name), *seconds)
+            raise InputError(
+                f"cannot use the times in {text!r}. Write NAME@SECONDS+DURATION, such as usb@5+2."
+            ) from None
 
 
 def random_faults(

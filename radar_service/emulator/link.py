@@ -1,6 +1,7 @@
 """The Ethernet link from the emulated card: on loopback only, and as bad as it is asked to be."""
 
 import contextlib
+import math
 import socket
 import struct
 import sys
@@ -8,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from radar_service.emulator.limits import require_within
 
 SOURCE_PORT = 1024
 _UDP_SEGMENT = 103
@@ -27,6 +30,10 @@ class Link:
     """Sequence numbers that are always lost."""
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        require_within(self, 0, 1, "loss", "reorder", "duplicate")
+        require_within(self, 0, math.inf, "seed")
+
 
 class Wire:
     """Sends from the card's address and its port 1024."""
@@ -40,10 +47,10 @@ class Wire:
     def set_link(self, link: Link) -> None:
         self.link, self._random = link, np.random.default_rng(link.seed)
 
-    def send(self, datagram: bytes | NDArray[np.uint8], port: int) -> None:
+    def send(self, datagram: bytes | memoryview, port: int) -> None:
         if self.connected:
             with contextlib.suppress(OSError):
-                self._socket.sendto(memoryview(datagram), (self._host_ip, port))
+                self._socket.sendto(datagram, (self._host_ip, port))
 
     def send_data(self, datagrams: NDArray[np.uint8], port: int) -> None:
         """One datagram for each row."""
@@ -60,7 +67,7 @@ class Wire:
                 except OSError:
                     self._segments = False
             for datagram in group:
-                self.send(datagram, port)
+                self.send(datagram.data, port)
 
     def _impair(self, datagrams: NDArray[np.uint8]) -> NDArray[np.uint8]:
         link = self.link

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from radar_service.emulator.limits import MAX_TIME_S, require_within
+from radar_service.frames.packets import MAX_PAYLOAD_BYTES, PAYLOAD_BYTES
+
 
 @dataclass(frozen=True, kw_only=True)
 class Quirks:
@@ -23,7 +26,8 @@ class Quirks:
     refuses_at_profile: bool = False
     """`profileCfg` itself refuses a sample rate beyond the chip's; otherwise `sensorStart` does."""
 
-    fpga_version: tuple[int, int] = (2, 8)
+    fpga_version: int = 0x0402
+    """The card's status word: 0x0402 is 2.8, and 0x0482 is 2.9."""
     replies_to_sender: bool = False
     """Replies go to the request's source port, not always to 4096."""
     answers_malformed: bool = False
@@ -36,4 +40,9 @@ class Quirks:
     """RECORD_STOP drops the bytes that the card holds; otherwise it sends them."""
     records_after_silence: bool = True
     """The card goes on recording after it reports no data or a completed record."""
-    payload_bytes: int = 1456
+    payload_bytes: int = PAYLOAD_BYTES
+
+    def __post_init__(self) -> None:
+        require_within(self, 0, MAX_TIME_S, "boot_s", "sensor_start_s", "deaf_after_mode_s")
+        require_within(self, 48, MAX_PAYLOAD_BYTES, "payload_bytes")
+        require_within(self, 0, 0xFFFF, "fpga_version")

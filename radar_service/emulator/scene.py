@@ -14,6 +14,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from radar_service.emulator.limits import MAX_DB, MAX_DISTANCE_M, require_within
 from radar_service.emulator.sources import Frames
 from radar_service.emulator.targets import NEAREST_M, Orbit, Target
 from radar_service.frames.cube import encode
@@ -23,6 +24,7 @@ Cube = NDArray[np.complex64]
 
 LEAKAGE_RANGE_M = 0.05
 """TX couples into RX across the board; real captures show it about this far out."""
+MAX_CLUTTER = 1000
 CLUTTER_SPREAD_DB = 20.0
 CLUTTER_AZIMUTH_DEG = 60.0
 # Each use of random numbers has its own stream, so that switching one on does not change another.
@@ -55,6 +57,13 @@ class Scene:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "targets", tuple(self.targets))
+        require_within(self, 0, 2**15, "noise_rms")
+        require_within(self, 0, MAX_CLUTTER, "clutter")
+        require_within(self, -MAX_DB / 2, MAX_DB, "leakage_snr_db", "clutter_snr_db")
+        require_within(self, 0, 20, "channel_gain_rms_db")
+        require_within(self, 0, 360, "channel_phase_rms_deg")
+        require_within(self, -MAX_DISTANCE_M, MAX_DISTANCE_M, "range_bias_m")
+        require_within(self, 0, math.inf, "seed")
 
     def truth(self, profile: Profile, frame: int = 0) -> list[Target]:
         """The targets, then the clutter, at the middle of the frame; without those that the radar cannot see."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from radar_service.errors import InputError
 from radar_service.frames.cube import decode, encode
-from radar_service.profiles import Profile
+from radar_service.profiles import Profile, parse_cfg
 
 Frames = Generator[NDArray[np.uint8], None, None]
 
@@ -23,11 +23,12 @@ class Capture:
     """Any file that `detect` reads, in a loop. Its samples go out in the order of the emulated SDK, not the file's."""
 
     def __init__(self, path: str | Path, cfg: str | Path | None = None) -> None:
-        from radar_service.recording import open_frames
+        from radar_service.recording import open_frames  # here, so that a scene starts without the file readers
 
         self._open = lambda: open_frames(path, cfg)
         with self._open() as frames:
-            self.profile: Profile = frames.profile
+            self.cfg = parse_cfg(frames.cfg_text, str(cfg or path))
+            self.profile = frames.profile
             if next(iter(frames), None) is None:
                 raise InputError(f"{path} does not hold one whole frame. Check that the cfg is the capture's own.")
 

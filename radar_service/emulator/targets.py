@@ -4,6 +4,10 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
+from radar_service.emulator.limits import MAX_DB, MAX_DISTANCE_M, require_within
+from radar_service.errors import InputError
+
+SHORTEST_PERIOD_S = 0.01
 NEAREST_M = 0.5
 """An approaching target turns round here, clear of the leakage."""
 FURTHEST_SHARE = 0.95
@@ -22,6 +26,11 @@ class Target:
     velocity_mps: float = 0.0
     azimuth_deg: float = 0.0
     snr_db: float = 30.0
+
+    def __post_init__(self) -> None:
+        require_within(self, 0, 3 * MAX_DISTANCE_M, "range_m")
+        require_within(self, -180, 180, "azimuth_deg")
+        require_within(self, -MAX_DB, MAX_DB, "snr_db")
 
     @property
     def x_m(self) -> float:
@@ -57,6 +66,12 @@ class Orbit:
     """Negative for clockwise."""
     phase_deg: float = 0.0
     snr_db: float = 30.0
+
+    def __post_init__(self) -> None:
+        require_within(self, -MAX_DISTANCE_M, MAX_DISTANCE_M, "x_m", "y_m", "width_m", "depth_m")
+        require_within(self, -MAX_DB, MAX_DB, "snr_db")
+        if not abs(self.period_s) >= SHORTEST_PERIOD_S:
+            raise InputError(f"period_s is {self.period_s}. Give the time of one lap, at least {SHORTEST_PERIOD_S} s.")
 
     def at(self, time_s: float, max_range_m: float) -> Target:
         rate = 2 * math.pi / self.period_s

@@ -8,6 +8,8 @@ import time
 import tty
 from pathlib import Path
 
+from radar_service.errors import InputError
+
 
 class Terminal:
     def __init__(self, link: Path) -> None:
@@ -19,10 +21,18 @@ class Terminal:
         with self._lock:
             if self._ends is None:
                 # Holding the host's end open too keeps ours readable while no driver has the port.
-                ours, hosts = self._ends = os.openpty()
+                ours, hosts = os.openpty()
                 tty.setraw(hosts)
                 os.set_blocking(ours, False)
-                self.link.symlink_to(os.ttyname(hosts))
+                try:
+                    self.link.symlink_to(os.ttyname(hosts))
+                except OSError as error:
+                    os.close(ours)
+                    os.close(hosts)
+                    raise InputError(
+                        f"cannot make the serial port {self.link}: {error.strerror}. Choose another name."
+                    ) from None
+                self._ends = ours, hosts
 
     def unplug(self) -> None:
         with self._lock:

@@ -58,15 +58,19 @@ class Card:
     def reset_radar(self, tries: int = REQUEST_TRIES) -> None:
         self._require(Command.RESET_AR_DEV, tries=tries)
 
-    def prepare(self, packet_delay_us: int, no_data_timer_s: int = NO_DATA_TIMER_S) -> str:
+    def version(self) -> str:
+        status = self._exchange(Command.READ_FPGA_VERSION)
+        if status & 1 << 14:
+            raise DeviceError("the card runs its playback FPGA image. Load TI's record image onto it.")
+        return f"{status & 0x7F}.{status >> 7 & 0x7F}"
+
+    def prepare(self, packet_delay_us: float, no_data_timer_s: int = NO_DATA_TIMER_S) -> str:
         """Reset the FPGA, which zeroes its counters, and set it up for raw capture. Returns its version."""
         self._require(Command.RESET_FPGA)
-        version = self._exchange(Command.READ_FPGA_VERSION)
-        if version & 1 << 14:
-            raise DeviceError("the card runs its playback FPGA image. Load TI's record image onto it.")
+        version = self.version()
         self._require(Command.CONFIG_FPGA_GEN, mode_payload(no_data_timer_s))
         self._require(Command.CONFIG_PACKET_DATA, packet_payload(packet_delay_us))
-        return f"{version & 0x7F}.{version >> 7 & 0x7F}"
+        return version
 
     def start_recording(self) -> None:
         self._require(Command.RECORD_START)

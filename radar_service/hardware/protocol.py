@@ -56,8 +56,8 @@ def mode_payload(no_data_timer_s: int) -> bytes:
     return bytes([raw, two_lanes, capture, ethernet, sixteen_bits, no_data_timer_s])
 
 
-def packet_payload(delay_us: int) -> bytes:
-    return struct.pack("<HHH", PACKET_SIZE, delay_us * DELAY_TICKS_PER_US, 0)
+def packet_payload(delay_us: float) -> bytes:
+    return struct.pack("<HHH", PACKET_SIZE, round(delay_us * DELAY_TICKS_PER_US), 0)
 
 
 def packet_interval_s(delay_us: float) -> float:

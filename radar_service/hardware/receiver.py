@@ -10,7 +10,7 @@ import numpy as np
 
 from radar_service.errors import DeviceError
 from radar_service.frames import FrameAssembler, RawFrame
-from radar_service.frames.packets import DATA_PORT, Batch
+from radar_service.frames.packets import DATA_PORT, PAYLOAD_BYTES, Batch
 from radar_service.hardware import network
 from radar_service.hardware.datagrams import BatchReader, PlainReader
 from radar_service.hardware.protocol import packet_interval_s
@@ -21,8 +21,12 @@ log = logging.getLogger(__name__)
 BATCH_PACKETS = 256
 SLOT_BYTES = 9024
 """Room for a jumbo frame, so that a datagram that fills its slot is known to be cut."""
-MAX_NAP_S = 0.001
+MAX_NAP_S = 0.003
 """Waking for each packet costs more than reading it, so packets gather in the socket for up to this long."""
+PROMPT_NAP_S = 0.0005
+"""For frames that end on a packet: they are made for low latency, and an emulator's burst can outrun a long nap."""
+NAP_BUFFER_SHARE = 0.25
+"""A nap may fill no more of a small receive buffer than this."""
 FASTEST_PACKET_S = packet_interval_s(5)
 LEAD_IN_S = 4.0
 """No more of a stream's start than this can be lost, since a session waits no longer for its first packet."""
@@ -42,6 +46,10 @@ class Receiver:
         self._slots = np.empty((BATCH_PACKETS, SLOT_BYTES), np.uint8)
         self._socket = network.bind(host_ip, DATA_PORT)
         self.buffer = network.size_receive_buffer(self._socket, profile, buffer_bytes)
+        longest_nap_s = MAX_NAP_S if profile.frame_bytes % PAYLOAD_BYTES else PROMPT_NAP_S
+        self._nap_s = min(
+            longest_nap_s, NAP_BUFFER_SHARE * self.buffer.granted_bytes / PAYLOAD_BYTES * FASTEST_PACKET_S
+        )
         self._reader: BatchReader | PlainReader = PlainReader(self._socket, self._slots)
         try:
             if batched:
@@ -87,7 +95,7 @@ class Receiver:
                 return frames
             if drained and (packets_ahead := self.assembler.packets_to_next_frame - 1):
                 # No card can finish the frame sooner, so the nap delays nothing.
-                time.sleep(min(packets_ahead * FASTEST_PACKET_S, MAX_NAP_S))
+                time.sleep(min(packets_ahead * FASTEST_PACKET_S, self._nap_s))
         return []
 
     def _read_batch(self, limit: int) -> tuple[Batch, bool]:

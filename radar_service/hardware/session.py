@@ -9,9 +9,8 @@ from typing import Self
 from radar_service.errors import DeviceError, InputError
 from radar_service.frames import RawFrame
 from radar_service.frames.assembly import AssemblyCounters
-from radar_service.frames.packets import DATA_PORT
 from radar_service.hardware import network
-from radar_service.hardware.card import NO_DATA_TIMER_S, Card, choose_packet_delay_us
+from radar_service.hardware.card import Card, choose_packet_delay_us
 from radar_service.hardware.console import CommandRefused, Console, Firmware, RadarUnresponsive
 from radar_service.hardware.fitting import fit_cfg
 from radar_service.hardware.ports import AUTO
@@ -40,6 +39,10 @@ STALL_S = 2.4
 OVERFLOWS = Report.DDR_FULL | Report.LVDS_BUFFER_FULL
 
 
+class NoSamples(DeviceError):
+    """The radar started, and not one packet followed."""
+
+
 class RadarSession:
     """Call `start`, then `read` in a tight loop from one thread, then `close`. After any error, make a new session.
 
@@ -53,9 +56,8 @@ class RadarSession:
         serial_port: str = AUTO,
         card_ip: str = DEFAULT_CARD_IP,
         host_ip: str = DEFAULT_HOST_IP,
-        packet_delay_us: int | None = None,
+        packet_delay_us: float | None = None,
         receive_buffer_bytes: int | None = None,
-        no_data_timer_s: int = NO_DATA_TIMER_S,
     ) -> None:
         self.cfg = cfg
         """After `start`, as it was sent to the radar."""
@@ -64,7 +66,6 @@ class RadarSession:
         self.radar_resets = 0
         self._users_cfg = cfg
         self._receive_buffer_bytes = receive_buffer_bytes
-        self._no_data_timer_s = no_data_timer_s
         self._waiter = Waiter()
         self._opened = ExitStack()
         self._console: Console | None = None
@@ -178,7 +179,7 @@ class RadarSession:
         fitted = fit_cfg(self._users_cfg, firmware.sdk)
         self.cfg = fitted.cfg
         self.console.command("sensorStop", command_s)
-        fpga = self.card.prepare(self.packet_delay_us, self._no_data_timer_s)
+        fpga = self.card.prepare(self.packet_delay_us)
         log.info("found the %s on %s, and FPGA %s at %s", firmware, self.console.device, fpga, self.card_ip)
         if fitted.changes:
             log.info("fitted %s to the firmware: %s", self.cfg.source, "; ".join(fitted.changes))
@@ -232,25 +233,20 @@ class RadarSession:
         if self.receiver.assembler.head != head:
             self._progress = self.receiver.assembler.head, now_s
         elif now_s - since_s > STALL_S + self.profile.frame_period_s:
-            raise DeviceError(self._explain_silence(now_s - since_s))
+            raise self._explain_silence(now_s - since_s)
 
-    def _explain_silence(self, silent_s: float) -> str:
+    def _explain_silence(self, silent_s: float) -> DeviceError:
         if not self.card.is_alive():
-            return f"card silent: the data stopped, and {self.card_ip} no longer answers. Check its power and cable."
+            return DeviceError(
+                f"card silent: the data stopped, and {self.card_ip} no longer answers. Check its power and cable."
+            )
         if self.receiver.assembler.head:
-            return (
+            return DeviceError(
                 f"the stream stalled: no samples for {silent_s:.1f} s. Check both boards' power and the ribbon cable."
             )
-        if self.receiver.packets_foreign:
-            return f"no samples from {self.card_ip}, but packets come from another address. Check --card-ip."
-        if Report.NO_LVDS_DATA in self.card.reports():
-            return (
-                "no samples: the radar has started, but the card gets no LVDS data. Reseat the 60-pin ribbon cable; "
-                "if frameCfg asks for a hardware trigger, supply one."
-            )
-        return (
-            f"no samples: both devices answer, but nothing reaches {self.host_ip}:{DATA_PORT}. Allow that UDP port in "
-            "the firewall, and reseat the 60-pin ribbon cable."
+        return NoSamples(
+            "no samples: both devices answer, but no data come. 'radar-service doctor' tells a loose ribbon cable "
+            "from a firewall."
         )
 
     def _stop_devices(self) -> None:

@@ -1,0 +1,75 @@
+"""`radar-service emulate`."""
+
+import contextlib
+import logging
+import shlex
+import tempfile
+import threading
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from radar_service.cli import options
+from radar_service.errors import InputError
+
+log = logging.getLogger(__name__)
+
+DEFAULT_CFG = "paper"
+
+
+def command(
+    sdk: Annotated[str, Option(metavar="2.1|3.5", help="The firmware's SDK version.")] = "3.5",
+    scene: Annotated[Path | None, Option(metavar="TOML", help="Stream this scene, not the built-in one.")] = None,
+    capture: Annotated[Path | None, Option(metavar="FILE", help="Stream this capture, over and over.")] = None,
+    cfg: options.Cfg = None,
+    serial: Annotated[
+        Path | None, Option(metavar="PATH", help="Make the serial port under this name [in a temporary folder].")
+    ] = None,
+    card_ip: Annotated[str | None, Option(metavar="IP", help="The card's address [random, on loopback].")] = None,
+    host_ip: Annotated[str | None, Option(metavar="IP", help="Where the card sends [random, on loopback].")] = None,
+    fault: Annotated[
+        list[str] | None,
+        Option(metavar="NAME@S+S", help="A fault, its time and its length, such as usb@5+2. May be repeated."),
+    ] = None,
+    random_faults_s: Annotated[
+        float | None, Option("--random-faults", metavar="S", min=0.1, max=1e6, help="A random fault about this often.")
+    ] = None,
+    loss: Annotated[float | None, Option(metavar="SHARE", help="Lose this share of the packets, such as 0.01.")] = None,
+) -> None:
+    """Emulate the radar and the card, on a pseudo-terminal and loopback.
+
+    Prints the `run` line that reaches them, and serves until Ctrl-C.
+    """
+    if scene and capture:
+        raise InputError("--scene and --capture each say what the radar sees. Give only one of them.")
+    with contextlib.suppress(KeyboardInterrupt):
+        from dataclasses import replace
+
+        from radar_service.emulator import Capture, Emulator, FaultEvent, demo_scene, random_faults
+        from radar_service.emulator.scene_file import SceneFile, load_scene_file
+        from radar_service.profiles import load_cfg
+
+        file = load_scene_file(scene) if scene else SceneFile()
+        events = sorted([*file.fault, *map(FaultEvent.parse, fault or [])], key=lambda event: event.at_s)
+        link = file.link if loss is None else replace(file.link, loss=loss)
+        source = Capture(capture, cfg) if capture else file.scene if scene else demo_scene()
+        emulator = Emulator(source, sdk, card_ip, host_ip, quirks=file.quirks, link=link, serial_port=serial)
+        with emulator, tempfile.TemporaryDirectory(prefix="radar-") as folder:
+            if isinstance(source, Capture) and not cfg:
+                cfg = f"{folder}/capture.cfg"
+                Path(cfg).write_text(source.cfg.text, encoding="utf-8")
+            cfg = cfg or DEFAULT_CFG
+            load_cfg(cfg)
+            emulator.schedule(events)
+            if random_faults_s:
+                emulator.schedule(random_faults(link.seed, random_faults_s))
+            devices = ["--serial", emulator.serial_port, "--card-ip", emulator.card_ip, "--host-ip", emulator.host_ip]
+            log.info("emulating an IWR1642 with SDK %s and a DCA1000 until Ctrl-C. In another terminal:", sdk)
+            print(shlex.join(["radar-service", "run", "--cfg", _from_anywhere(cfg), *devices]), flush=True)
+            threading.Event().wait()
+
+
+def _from_anywhere(cfg: str) -> str:
+    """The other terminal may be in another folder."""
+    return str(Path(cfg).absolute()) if Path(cfg).is_file() else cfg
