@@ -2,7 +2,6 @@
 
 import logging
 import os
-import struct
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +12,7 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from radar_service.errors import InputError
 
-__all__ = ["admit_only", "make_keys"]
+__all__ = ["admit_only", "make_keys", "read_keys"]
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +36,18 @@ def _write_new(path: Path, text: str, mode: int) -> None:
         file.write(text)
 
 
+def read_keys(secret_key_file: Path) -> tuple[bytes, bytes]:
+    """The public key and the secret one."""
+    try:
+        secret = load_certificate(secret_key_file)[1] or b""
+        return zmq.curve_public(secret), secret
+    except (OSError, ValueError, IndexError, zmq.ZMQError):
+        raise InputError(
+            f"{secret_key_file}: cannot read a secret key; "
+            "set curve.secret_key_file to a readable .key_secret file from 'radar-service keys'."
+        ) from None
+
+
 class _AllowList:
     """pyzmq's interface for deciding on a client's key."""
 
@@ -53,14 +64,7 @@ class _AllowList:
 @contextmanager
 def admit_only(socket: zmq.Socket, secret_key_file: Path, allowed_keys: Collection[str]) -> Iterator[None]:
     """Make an unbound socket a CURVE server for these clients. Leaving the block closes the socket."""
-    try:
-        _, secret = load_certificate(secret_key_file)
-        socket.curve_secretkey = secret or b""
-    except (OSError, ValueError, struct.error, zmq.ZMQError):
-        raise InputError(
-            f"{secret_key_file}: cannot read a secret key; "
-            "set curve.secret_key_file to a readable .key_secret file from 'radar-service keys'."
-        ) from None
+    _, socket.curve_secretkey = read_keys(secret_key_file)
     socket.curve_server = True
     socket.zap_domain = b"radar-service"
     authenticator = ThreadAuthenticator(socket.context)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self
 from radar_service.frames import RawFrame
 from radar_service.messages import detections_message
 from radar_service.profiles import Profile
+from radar_service.service.counters import PIPELINE_COUNTERS
 from radar_service.service.pool import Outcome, Pool
 from radar_service.service.publisher import Publisher
 from radar_service.service.schema import Settings
@@ -22,10 +23,6 @@ __all__ = ["Delivery", "Pipeline", "Run"]
 
 log = logging.getLogger(__name__)
 
-COUNTERS = (
-    *("frames_published", "frames_complete", "frames_partial", "frames_truncated"),
-    *("frames_dropped", "frames_dropped_overload", "frames_dropped_incomplete", "frames_dropped_error"),
-)
 MAX_HELD_FRAMES = 64
 """Frames that may be held behind an unfinished one, so that even a worker that hangs costs bounded memory."""
 LATENCY_WINDOW_FRAMES = 21
@@ -59,6 +56,12 @@ class _Job(NamedTuple):
     submitted_s: float
 
 
+def _cancel_oldest(jobs: list[_Job]) -> None:
+    for job in jobs:
+        if job.future.cancel():
+            return
+
+
 class Pipeline:
     """The pool and the publisher, joined. One thread calls `begin_run`, then `submit` for each frame.
 
@@ -77,7 +80,7 @@ class Pipeline:
         self._lossless = lossless
         self._changed = threading.Condition()
         self._jobs: deque[_Job] = deque()
-        self._counters = dict.fromkeys(COUNTERS, 0)
+        self._counters = dict.fromkeys(PIPELINE_COUNTERS, 0)
         self._latencies_s: deque[float] = deque(maxlen=LATENCY_WINDOW_FRAMES)
         self._pool = Pool(profile, settings.detector, settings.workers)
 
@@ -100,7 +103,7 @@ class Pipeline:
                 return
             unfinished = [job for job in self._jobs if not job.future.done()]
             if len(unfinished) >= capacity:
-                next((job for job in unfinished[self._settings.workers :] if job.future.cancel()), None)
+                _cancel_oldest(unfinished[self._settings.workers :])
             job = _Job(self.run, frame, self._pool.submit(frame, self.run.profile), time.monotonic())
             self._jobs.append(job)
         job.future.add_done_callback(self._deliver_ready)
@@ -119,11 +122,6 @@ class Pipeline:
     def queue_depth(self) -> int:
         """Frames submitted that have not left yet."""
         return len(self._jobs)
-
-    @property
-    def oldest_frame_age_s(self) -> float:
-        with self._changed:
-            return time.monotonic() - self._jobs[0].submitted_s if self._jobs else 0.0
 
     @property
     def latency_s(self) -> float | None:

@@ -94,7 +94,7 @@ class Publisher:
 
     def _read_subscriptions(self) -> None:
         """Unread, they would pile up in the socket for as long as subscribers come and go."""
-        while self._socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+        while self._socket.get(zmq.EVENTS) & zmq.POLLIN:
             event = self._socket.recv()
             if event.startswith(b"\x01"):
                 self._prefixes.add(event[1:])
@@ -109,7 +109,7 @@ def _bind(publisher: zmq.Socket, endpoint: str) -> str:
     try:
         publisher.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
     except zmq.ZMQError as error:
-        cause = f"cannot publish on {endpoint}: {zmq.strerror(error.errno).lower()}"
+        cause = f"cannot publish on {endpoint}: {zmq.strerror(error.errno or 0).lower()}"
         if error.errno == errno.EADDRINUSE:
             raise DeviceError(f"{cause}; stop the program that has it, or choose another with --publish.") from None
         if error.errno == errno.EADDRNOTAVAIL:

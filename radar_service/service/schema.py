@@ -98,8 +98,8 @@ class Settings(_Table):
     serial: str = Field(default="auto", min_length=1, description="The radar's command port; auto finds it by USB id.")
     card_ip: Address = Field(default="192.168.33.180", description="The DCA1000's address.")
     host_ip: Address = Field(default="192.168.33.30", description="This machine's address on the card's link.")
-    packet_delay_us: float | None = Field(default=None, ge=5, le=500, description="The card's pause between packets.")
-    receive_buffer_mb: float | None = Field(default=None, gt=0, le=1000, description="The socket buffer to ask for.")
+    packet_delay_us: int | None = Field(default=None, ge=5, le=500, description="The card's pause between packets.")
+    receive_buffer_bytes: int | None = Field(default=None, gt=0, lt=2**30, description="The socket buffer to ask for.")
     publish: Annotated[str, AfterValidator(_endpoint)] = Field(
         default=DEFAULT_ENDPOINT, description="The ZeroMQ endpoint to publish on."
     )

@@ -25,6 +25,8 @@ class StatusReporter:
         """May come later, so that the status flows while the detector compiles."""
         self.counter_sources: list[Callable[[], Mapping[str, int]]] = []
         """Counters to report beside the pipeline's."""
+        self.trouble: Callable[[], str] = lambda: ""
+        """What is amiss besides the radar, such as a full disk. It is the detail when the state has none."""
         self.observers: list[Callable[[dict[str, Any]], None]] = []
         """Called with each message. They must not block."""
         self.state: State = "starting"
@@ -50,7 +52,7 @@ class StatusReporter:
                 sensor=self._sensor,
                 run_id=run.id if run else None,
                 state=self.state,
-                detail=self._detail,
+                detail=self._detail or self.trouble(),
                 profile=self._profile,
                 counters=self.counters(),
                 latency_s=self.pipeline.latency_s if self.pipeline and self.state == "running" else None,
