@@ -2,14 +2,14 @@
 
 import contextlib
 import logging
+import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from radar_service.cli import options
-from radar_service.errors import DeviceError, InputError
+from radar_service.errors import DeviceError
 
 if TYPE_CHECKING:
     from radar_service.client import Subscription
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-DEFAULT_CFG = "paper"
 TICK_S = 0.25
 """How often the live table hears that nothing came."""
 JOIN_POLL_S = 0.01
@@ -31,8 +30,8 @@ def command(
     frames: options.Frames = None,
     as_json: options.Json = False,
     view: Annotated[bool, Option("--view", help="Also show the detections in a browser.")] = False,
-    scene: Annotated[Path | None, Option(metavar="TOML", help="Stream this scene, not the built-in one.")] = None,
-    capture: Annotated[Path | None, Option(metavar="FILE", help="Stream this capture, over and over.")] = None,
+    scene: options.Scene = None,
+    capture: options.Capture = None,
     cfg: options.Cfg = None,
     publish: options.Publish = None,
     sensor: options.Sensor = None,
@@ -45,12 +44,11 @@ def command(
     Runs the emulated radar, the service and a subscriber, and prints what the subscriber receives beside the
     scene's truth. Ctrl-C stops it.
     """
-    if scene and capture:
-        raise InputError("--scene and --capture each say what the radar sees. Give only one of them.")
+    options.check_one_source(scene, capture)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         from radar_service.cli.printing import print_messages
         from radar_service.emulator import Capture, Emulator, Scene, demo_scene, load_scene
-        from radar_service.profiles import cfg_text, load_cfg, parse_cfg
+        from radar_service.profiles import load_cfg
         from radar_service.service.live import Service
         from radar_service.service.logs import set_level
         from radar_service.service.settings import load_settings
@@ -60,19 +58,18 @@ def command(
         )
         set_level(settings.log_level)
         source = Capture(capture, settings.cfg) if capture else load_scene(scene) if scene else demo_scene()
-        if isinstance(source, Capture) and not settings.cfg:
-            radar_cfg = parse_cfg(cfg_text(source.profile), str(capture))
-        else:
-            radar_cfg = load_cfg(settings.cfg or DEFAULT_CFG)
+        radar_cfg = source.cfg if isinstance(source, Capture) else load_cfg(settings.cfg or options.DEFAULT_CFG)
         emulator = stack.enter_context(Emulator(source))
         devices = {"serial": emulator.serial_port, "card_ip": emulator.card_ip, "host_ip": emulator.host_ip}
         settings = _admitting_ourselves(settings.model_copy(update=devices))
-        service = stack.enter_context(Service(radar_cfg, _with_a_free_endpoint(settings)))
+        service = stack.enter_context(Service(radar_cfg, with_a_free_endpoint(settings)))
 
         subscription = _join(stack, service, settings, view)
         service.start()
+        # The service logs its own state, so only the live table needs the status messages.
+        with_status = sys.stdout.isatty() and not as_json
         print_messages(
-            _until_finished(subscription, service),
+            _until_finished(subscription, service, with_status),
             as_json=as_json,
             frames=settings.frames,
             truth=(lambda message: source.truth(radar_cfg.profile, message.frame))
@@ -92,7 +89,7 @@ def _admitting_ourselves(settings: "Settings") -> "Settings":
     return settings.model_copy(update={"curve": curve.model_copy(update={"allowed_keys": allowed_keys})})
 
 
-def _with_a_free_endpoint(settings: "Settings") -> "Settings":
+def with_a_free_endpoint(settings: "Settings") -> "Settings":
     """A demo that was given no endpoint need not fail because a service has the usual one."""
     from radar_service.service.publisher import Publisher
 
@@ -124,11 +121,16 @@ def _join(stack: contextlib.ExitStack, service: "Service", settings: "Settings",
     raise DeviceError(f"the demo cannot subscribe to its own endpoint {endpoint}. Choose another with --publish.")
 
 
-def _until_finished(subscription: "Subscription[Message]", service: "Service") -> Iterator["Message | None"]:
+def _until_finished(
+    subscription: "Subscription[Message]", service: "Service", with_status: bool
+) -> Iterator["Message | None"]:
     """Ends early only if the service fails, or if printing was so slow that ZeroMQ dropped some frames."""
+    from radar_service.messages import StatusMessage
+
     while True:
         finished = service.wait(0)
         message = subscription.receive(TICK_S)
         if message is None and finished and service.pipeline.queue_depth == 0:
             return
-        yield message
+        if with_status or not isinstance(message, StatusMessage):
+            yield message

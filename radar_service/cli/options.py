@@ -1,9 +1,14 @@
-"""Flags that several commands share. Each defaults to None, which leaves the choice to the settings."""
+"""Flags that several commands share. A flag left at None leaves the choice to the settings."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
+
+from radar_service.errors import InputError
+
+DEFAULT_CFG = "paper"
+"""For the commands that need no cfg of the user's."""
 
 Cfg = Annotated[
     str | None,
@@ -30,3 +35,10 @@ Record = Annotated[
     str | None, Option("--record", metavar="FILE", help="Record raw frames and messages to a new MCAP file.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
+Scene = Annotated[Path | None, Option("--scene", metavar="TOML", help="Stream this scene, not the built-in one.")]
+Capture = Annotated[Path | None, Option("--capture", metavar="FILE", help="Stream this capture, over and over.")]
+
+
+def check_one_source(scene: Path | None, capture: Path | None) -> None:
+    if scene and capture:
+        raise InputError("--scene and --capture each say what the radar sees. Give only one of them.")

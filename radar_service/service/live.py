@@ -4,6 +4,7 @@ import gc
 import logging
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from functools import partial
 from typing import Self
 
 from radar_service.hardware import RadarSession
@@ -18,17 +19,6 @@ from radar_service.service.supervisor import Supervisor
 __all__ = ["Service"]
 
 log = logging.getLogger(__name__)
-
-
-def new_session(cfg: Cfg, settings: Settings) -> RadarSession:
-    return RadarSession(
-        cfg,
-        serial_port=settings.serial,
-        card_ip=settings.card_ip,
-        host_ip=settings.host_ip,
-        packet_delay_us=settings.packet_delay_us,
-        receive_buffer_bytes=settings.receive_buffer_bytes,
-    )
 
 
 class Service:
@@ -67,7 +57,8 @@ class Service:
             gc.freeze()
             stack.callback(gc.unfreeze)
 
-            self._supervisor = Supervisor(lambda: new_session(cfg, settings), self.pipeline, self.status)
+            new_session = partial(RadarSession, cfg, **settings.session_options)
+            self._supervisor = Supervisor(new_session, self.pipeline, self.status)
             self._supervisor.on_retry = self._feed_watchdog_if_idle
             self.pipeline.observers.append(lambda _: self._notifier.feed_watchdog())
             self.status.pipeline = self.pipeline

@@ -92,6 +92,7 @@ class Pipeline:
     def submit(self, frame: RawFrame) -> None:
         if self.run is None:
             raise RuntimeError("begin_run comes before the first frame")
+        submitted_s = time.monotonic()
         capacity = self._settings.workers + self._settings.queue_frames
         with self._changed:
             if self._lossless:
@@ -104,7 +105,7 @@ class Pipeline:
             unfinished = [job for job in self._jobs if not job.future.done()]
             if len(unfinished) >= capacity:
                 _cancel_oldest(unfinished[self._settings.workers :])
-            job = _Job(self.run, frame, self._pool.submit(frame, self.run.profile), time.monotonic())
+            job = _Job(self.run, frame, self._pool.submit(frame, self.run.profile), submitted_s)
             self._jobs.append(job)
         job.future.add_done_callback(self._deliver_ready)
 

@@ -4,7 +4,7 @@ import os
 import re
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -118,3 +118,9 @@ class Settings(_Table):
     recording: RecordingSettings = Field(default_factory=RecordingSettings)
     metrics: MetricsSettings = Field(default_factory=MetricsSettings)
     curve: CurveSettings = Field(default_factory=CurveSettings)
+
+    @property
+    def session_options(self) -> dict[str, Any]:
+        """The keywords for `hardware.RadarSession`."""
+        same_names = {"card_ip", "host_ip", "packet_delay_us", "receive_buffer_bytes"}
+        return {"serial_port": self.serial, **self.model_dump(include=same_names)}
