@@ -1,10 +1,13 @@
 """A picture of one frame: the range-Doppler map with the detections on it, beside the top-down view."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import FuncNorm
 from matplotlib.figure import Figure
-from matplotlib.projections.polar import PolarAxes
+from matplotlib.patches import Wedge
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -24,10 +27,14 @@ FEWEST_RANGE_BINS = 16
 LEAST_SPAN_DB = 30.0
 # Far below the rounding noise of one ADC count, so it changes only frames that are all zeros.
 POWER_FLOOR = 1e-12
-# As on the web page: the board's nominal field of view, and blue for approaching, orange for receding.
+# As on the web page: the board's nominal field of view, and cool for approaching, warm for receding.
 FIELD_DEG = 60.0
 VELOCITY_COLOURS = "coolwarm"
-MOVING_COLOUR, STATIC_COLOUR = "#ff5a36", "white"
+MOVING_COLOUR, STATIC_COLOUR, GRID_COLOUR = "#ff5a36", "white", "#c5cfdb"
+LEGEND_STYLE: dict[str, Any] = {"facecolor": "#222222", "labelcolor": "white", "fontsize": 9, "handletextpad": 0}
+VELOCITY_LABEL = "Velocity (m/s, positive away)"
+# The top-down view is at least this wide on each side, as a share of its range, which fills its half of the picture.
+LEAST_HALF_WIDTH = 0.75
 
 
 def draw_frame(
@@ -38,12 +45,12 @@ def draw_frame(
         farthest_m = RANGE_MARGIN * detections["range_m"].max() if len(detections) else np.inf
         max_range_m = min(max(farthest_m, FEWEST_RANGE_BINS * profile.range_resolution_m), profile.max_range_m)
     shown = detections[detections["range_m"] <= max_range_m][::-1]  # The strongest are drawn last.
-    figure = Figure(figsize=(13, 5.6), dpi=120, layout="constrained")
+    figure = Figure(figsize=(14, 5.4), dpi=110, layout="constrained")
     figure.suptitle(title, parse_math=False)
-    grid = figure.add_gridspec(1, 2, width_ratios=(1, 1.2))
+    grid = figure.add_gridspec(1, 2, width_ratios=(1, 1.5))
     draw_spectrum = _draw_map if profile.loops > 1 else _draw_range_profile
     draw_spectrum(figure.add_subplot(grid[0]), cube, profile, shown, max_range_m)
-    _draw_top_down(figure.add_subplot(grid[1], projection="polar"), profile, shown, max_range_m)
+    _draw_top_down(figure.add_subplot(grid[1]), profile, shown, max_range_m)
     return figure
 
 
@@ -71,12 +78,13 @@ def _draw_map(axes: Axes, cube: NDArray[np.complex64], profile: Profile, found: 
         velocities_mps, ranges_m, power_db, cmap="viridis", vmin=0, vmax=max(LEAST_SPAN_DB, power_db.max())
     )
     axes.figure.colorbar(image, ax=axes, label="Power over the median (dB)", pad=0.02, aspect=30)
-    static = np.abs(found["velocity_mps"]) < profile.velocity_resolution_mps / 2
+    static = _is_static(found, profile)
     for kind, group, colour in (("static", found[static], STATIC_COLOUR), ("moving", found[~static], MOVING_COLOUR)):
         label = f"{len(group)} {kind}"
         axes.scatter(group["velocity_mps"], group["range_m"], 36, "none", edgecolors=colour, lw=0.9, label=label)
-    axes.legend(loc="upper right", facecolor="#333333", edgecolor="none", labelcolor="white", handletextpad=0.1)
-    axes.set(title="Range-Doppler map", xlabel="Velocity (m/s, positive away)", ylabel="Range (m)")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.2, **LEGEND_STYLE)
+    axes.set_title("Range-Doppler map", loc="left")
+    axes.set(xlabel=VELOCITY_LABEL, ylabel="Range (m)")
     axes.set(xlim=(velocities_mps[0], velocities_mps[-1]), ylim=(0, max_range_m))
 
 
@@ -87,35 +95,29 @@ def _draw_range_profile(
     axes.plot(power_db[:, 0], ranges_m, lw=1)
     peaks_db = np.interp(found["range_m"], ranges_m, power_db[:, 0])
     axes.scatter(peaks_db, found["range_m"], 36, "none", edgecolors=MOVING_COLOUR, zorder=2)
-    axes.set(title="Range profile (one loop gives no velocity)", xlabel="Power over the median (dB)")
-    axes.set(ylabel="Range (m)", ylim=(0, max_range_m))
+    axes.set_title("Range profile (one loop gives no velocity)", loc="left")
+    axes.set(xlabel="Power over the median (dB)", ylabel="Range (m)", ylim=(0, max_range_m))
     axes.grid(alpha=0.3)
 
 
 def _draw_top_down(axes: Axes, profile: Profile, found: Detections, max_range_m: float) -> None:
-    assert isinstance(axes, PolarAxes)
+    _draw_field(axes, max_range_m)
+    found = found[np.argsort(~_is_static(found, profile), kind="stable")]  # Clutter must not cover the movers.
     has_azimuth = np.isfinite(found["azimuth_deg"])
-    half_deg = FIELD_DEG if np.all(np.abs(found["azimuth_deg"][has_azimuth]) <= FIELD_DEG) else 90.0
-    axes.set_theta_zero_location("N")
-    axes.set_theta_direction(-1)
-    spokes_deg = np.arange(-half_deg, half_deg + 1, 30)
-    axes.set_thetagrids(spokes_deg, [f"{spoke:+.0f}°" if spoke else "0°" for spoke in spokes_deg])
-    axes.set(thetamin=-half_deg, thetamax=half_deg, ylim=(0, max_range_m))
-    axes.set_title("Top-down view (larger points have more SNR)")
-    axes.yaxis.set_major_formatter("{x:g} m")
-    axes.grid(alpha=0.4)
-    field = np.radians(np.linspace(-FIELD_DEG, FIELD_DEG))
-    axes.fill_between(field, 0, max_range_m, color="#eef3f9", zorder=0)
+    located = found[has_azimuth]
+    half_width_m = max(LEAST_HALF_WIDTH * max_range_m, 1.08 * np.abs(located["x_m"]).max(initial=0))
+    axes.set(xlim=(-half_width_m, half_width_m), ylim=(0, max_range_m), aspect="equal")
+    axes.set_title("Top-down view (size shows SNR)", loc="left")
+    axes.set(xlabel="x (m, positive to the right)", ylabel="y (m)")
 
     velocities_mps = np.nan_to_num(found["velocity_mps"])
     fastest_mps = np.abs(velocities_mps).max(initial=min(1.0, profile.max_velocity_mps))
     # A square root gives slow targets a clear colour beside a fast one.
     scale = FuncNorm((lambda v: np.sign(v) * np.abs(v) ** 0.5, lambda s: s * np.abs(s)), -fastest_mps, fastest_mps)
-    located = found[has_azimuth]
     points = axes.scatter(
-        np.radians(located["azimuth_deg"]),
-        located["range_m"],
-        s=(3 + 0.16 * np.clip(located["snr_db"] - 10, 0, 50)) ** 2,
+        located["x_m"],
+        located["y_m"],
+        s=(3.5 + 0.14 * np.clip(located["snr_db"] - 10, 0, 50)) ** 2,
         c=velocities_mps[has_azimuth],
         cmap=VELOCITY_COLOURS,
         norm=scale,
@@ -125,6 +127,25 @@ def _draw_top_down(axes: Axes, profile: Profile, found: Detections, max_range_m:
     )
     # With one antenna a target has no azimuth, and may be anywhere on an arc.
     for range_m, velocity_mps in zip(found["range_m"][~has_azimuth], velocities_mps[~has_azimuth], strict=True):
-        axes.plot(field, np.full_like(field, range_m), color=points.cmap(scale(velocity_mps)))
+        axes.plot(*_arc(range_m, FIELD_DEG), color=points.cmap(scale(velocity_mps)) if velocity_mps else "grey")
     if profile.loops > 1:
-        axes.figure.colorbar(points, ax=axes, label="Velocity (m/s, positive away)", shrink=0.7, pad=0.03)
+        axes.figure.colorbar(points, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=VELOCITY_LABEL)
+
+
+def _draw_field(axes: Axes, max_range_m: float) -> None:
+    axes.add_patch(Wedge((0, 0), max_range_m, 90 - FIELD_DEG, 90 + FIELD_DEG, color="#eef3f9", zorder=0))
+    rings_m = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, max_range_m)
+    axes.set_yticks(rings_m)
+    for ring_m in rings_m:
+        axes.plot(*_arc(ring_m, 90), color=GRID_COLOUR, lw=0.7, zorder=1)
+    for spoke in np.radians([-60, -30, 0, 30, 60]):
+        axes.plot(*np.outer((np.sin(spoke), np.cos(spoke)), (0, max_range_m)), color=GRID_COLOUR, lw=0.7, zorder=1)
+
+
+def _arc(range_m: float, half_deg: float) -> tuple[Floats, Floats]:
+    azimuths = np.radians(np.linspace(-half_deg, half_deg, 91))
+    return range_m * np.sin(azimuths), range_m * np.cos(azimuths)
+
+
+def _is_static(found: Detections, profile: Profile) -> NDArray[np.bool_]:
+    return np.abs(found["velocity_mps"]) < profile.velocity_resolution_mps / 2

@@ -38,7 +38,7 @@ function findTrouble(sensor, isLinked) {
   const status = sensor.freshStatus;
   const detail = status ? status.detail || `The service is ${status.state}.` : "Nothing is coming from the service.";
   if (!sensor.frame) return { label: "Waiting", tone: "warn", title: "Waiting for the first frame", detail };
-  return { label: "Stale", tone: "bad", title: `Stale: the last frame came ${duration(sensor.frameAgeS)} ago`, detail };
+  return { label: "Stale", tone: "bad", title: `Stale: no frame for ${duration(sensor.frameAgeS)}`, detail };
 }
 
 function drawTiles(sensor, status) {
@@ -46,7 +46,7 @@ function drawTiles(sensor, status) {
   const stateTone = status?.state === "running" && !status.detail ? "good" : "warn";
   const waveform = profile ? `${profile.tx} TX, ${profile.rx} RX, ${profile.loops} loops` : "";
   if (status) tile("state", status.state, status.detail || waveform, stateTone);
-  else tile("state", "unknown", "no status from the service");
+  else tile("state", "unknown", "no recent status");
 
   const nominal = profile?.frame_period_s > 0 ? `radar set to ${fixed(1 / profile.frame_period_s, 1)} /s` : "";
   tile("rate", frame?.rate_hz && !isStale ? `${fixed(frame.rate_hz, 1)} /s` : "–", nominal);

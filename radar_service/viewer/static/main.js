@@ -74,8 +74,8 @@ function rangeShownM(reachM, maxRangeM) {
 
 function drawFrameNote(frame) {
   const troubles = [
-    frame?.truncated && "weaker targets left out",
-    frame?.missing_fraction > 0 && `${fixed(100 * frame.missing_fraction, 1)} % of its data lost`,
+    frame?.truncated && "truncated",
+    frame?.missing_fraction > 0 && `${fixed(100 * frame.missing_fraction, 1)} % lost`,
   ].filter(Boolean);
   show(find("#frame"), frame ? [...troubles, `frame ${frame.frame}`].join(" · ") : "", troubles.length ? "warn" : "");
 }

@@ -53,7 +53,7 @@ export class TopDown extends Plot {
 
   annotate(points, view) {
     this.#drawRangeOnly(view);
-    if (this.width >= LABELS_FROM_PX) this.#label(points.filter(({ target }) => !view.isStatic(target)));
+    if (this.width >= LABELS_FROM_PX) this.#label(points, view);
   }
 
   // With one antenna a target has no azimuth, and may be anywhere on an arc.
@@ -66,13 +66,14 @@ export class TopDown extends Plot {
     }
   }
 
-  #label(movers) {
+  #label(points, { isStatic }) {
+    const movers = points.filter(({ target }) => !isStatic(target));
     if (movers.length > 3 * MOST_LABELS) return;
     const { context } = this;
     context.font = `12px ${getComputedStyle(this.element).fontFamily}`;
     context.textBaseline = "middle";
     context.fillStyle = "#c9d5e6";
-    const taken = movers.map(({ at: [x, y], radius }) => ({ x: x - radius, y, width: 2 * radius }));
+    const taken = points.map(({ at: [x, y], radius }) => ({ x: x - radius, y, width: 2 * radius }));
     const overlap = (a, b) => Math.abs(a.y - b.y) < LABEL_HEIGHT_PX && a.x < b.x + b.width && b.x < a.x + a.width;
     const isFree = (box) => box.x > 0 && box.x + box.width < this.width && !taken.some((other) => overlap(box, other));
     for (const { target, at, radius } of movers.slice(0, MOST_LABELS)) {
@@ -80,7 +81,8 @@ export class TopDown extends Plot {
       const text = `${fixed(target.range_m, 1)} m${velocity}`;
       const { width } = context.measureText(text);
       const gap = 2 * radius + 4;
-      const box = [at[0] + gap, at[0] - gap - width].map((x) => ({ x, y: at[1], width })).find(isFree);
+      const sides = [at[0] + gap, at[0] - gap - width];
+      const box = (target.x_m < 0 ? sides.reverse() : sides).map((x) => ({ x, y: at[1], width })).find(isFree);
       if (!box) continue;
       taken.push(box);
       context.fillText(text, box.x, box.y);
