@@ -13,7 +13,6 @@ Gains = NDArray[np.complex128]
 
 # Points of the coarse search for each element's width of aperture.
 _OVERSAMPLING = 3
-_NEWTON_STEPS = 3
 _CYCLES = 12
 # Two waves closer than this share of a beamwidth fit channel errors as well as they fit targets.
 _CLOSEST_BEAMWIDTHS = 0.45
@@ -65,18 +64,20 @@ def _scan(values: Gains) -> float:
 
 
 @kernel
-def _take_wave(values: Gains, present: Doubles, elements: float, step: float, steps: int) -> tuple[float, complex]:
-    """Refines a wave by Newton steps and subtracts it. Returns its phase step and gain."""
+def _newton_step(values: Gains, step: float) -> float:
     plain, first, second = _beam(values, step)
-    for _ in range(steps):
-        curvature = (plain.conjugate() * second).real - _power(first)
-        if curvature <= 0.0:
-            break
-        limit = 1 / len(values)
-        step += min(max((plain.conjugate() * first).imag / curvature, -limit), limit)
-        plain, first, second = _beam(values, step)
-    _add_wave(values, present, step, -plain / elements)
-    return step, plain / elements
+    curvature = (plain.conjugate() * second).real - _power(first)
+    limit = 1 / len(values)
+    return step + min(max((plain.conjugate() * first).imag / curvature, -limit), limit) if curvature > 0.0 else step
+
+
+@kernel
+def _take_wave(values: Gains, present: Doubles, elements: float, step: float) -> tuple[float, complex]:
+    """Refines a wave by a Newton step and subtracts it. Returns its phase step and gain."""
+    step = _newton_step(values, step)
+    gain = _beam(values, step)[0] / elements
+    _add_wave(values, present, step, -gain)
+    return step, gain
 
 
 @kernel
@@ -106,17 +107,17 @@ def find_waves(gains: Gains, present: Doubles, needed: Doubles, waves: Waves) ->
         elements += weight
     for row in range(len(gains)):
         values = gains[row]
-        step, gain = _take_wave(values, present, elements, _scan(values), _NEWTON_STEPS)
+        step, gain = _take_wave(values, present, elements, _newton_step(values, _newton_step(values, _scan(values))))
         waves.phase_step[row, 0], waves.energy[row, 0] = step, elements * _power(gain)
         misfit = _energy(values)
         if misfit <= needed[row] or elements < 4:
             continue
-        other_step, other_gain = _take_wave(values, present, elements, _scan(values), 1)
+        other_step, other_gain = _take_wave(values, present, elements, _scan(values))
         for _ in range(_CYCLES):
             _add_wave(values, present, step, gain)
-            step, gain = _take_wave(values, present, elements, step, 1)
+            step, gain = _take_wave(values, present, elements, step)
             _add_wave(values, present, other_step, other_gain)
-            other_step, other_gain = _take_wave(values, present, elements, other_step, 1)
+            other_step, other_gain = _take_wave(values, present, elements, other_step)
         apart = abs((step - other_step + math.pi) % (2 * math.pi) - math.pi) * len(values) / (2 * math.pi)
         if misfit - _energy(values) > needed[row] and apart > _CLOSEST_BEAMWIDTHS:
             waves.phase_step[row, 0], waves.energy[row, 0] = step, elements * _power(gain)

@@ -47,7 +47,7 @@ def report(profile: Profile, settings: DetectorSettings, found: Found, direction
     table["x_m"] = ranges * directions.sine
     table["y_m"] = ranges * cosine
     table["snr_db"] = 10 * np.log10(returns.energy[source] * directions.share / found.noise_floor)
-    table["margin_db"] = 10 * np.log10(np.maximum(returns.margin[source] * np.minimum(directions.share, 1), 1))
+    table["margin_db"] = 10 * np.log10(returns.margin[source])
     table["range_std_m"] = deviation[:, 2] * profile.range_resolution_m
     table["velocity_std_mps"] = deviation[:, 0] * metres_per_second
     # At 90 degrees the slope of the arcsine is infinite, and the error is its square root instead.

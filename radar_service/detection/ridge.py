@@ -4,6 +4,7 @@ import math
 
 from radar_service.nomp.engine.cfar import sidelobe, stray_share
 from radar_service.nomp.engine.jit import entry, inlined
+from radar_service.nomp.engine.reference import by_reference
 from radar_service.nomp.engine.spectrum import dot, draw, nearest, offset, wrap, wrap_sign
 from radar_service.nomp.engine.state import Doubles, Flags, Reals, Spectrum
 
@@ -36,10 +37,10 @@ def take_movers_off(
 
     `hidden` is each mover's kernel on the row, and `error` the variance of what is subtracted.
     """
-    samples = len(doubt)
+    samples, spectrum = len(doubt), by_reference(row)
     for mover in range(len(bins)):
         gain = gains[mover]
-        draw(row, touched, (0.0, bins[mover, 1], bins[mover, 2]), gain, -hidden[mover], 1e-200)
+        draw(spectrum, touched, (0.0, bins[mover, 1], bins[mover, 2]), gain, -hidden[mover], 1e-200)
         energy = dot(gain, 0, gain, 0, len(gain))
         left = _RARE * error[mover] + energy * stray_share(drift[mover], 0.0, bins[mover, 0], 0.0)
         centre = bins[mover, 2] % samples

@@ -42,10 +42,11 @@ _MOVER_EFFORT = Effort(
     rounds=1,
     steps=6,
     tolerance=0.02,
-    independence=0.1,
+    independence=0.28,
+    shortest_step=0.3,
     faint=0.03,
 )
-_RIDGE_EFFORT = dataclasses.replace(_MOVER_EFFORT, reach=11, screen=0.5, admission=0.0, faint=0.0)
+_RIDGE_EFFORT = dataclasses.replace(_MOVER_EFFORT, reach=11, group_size=3, screen=0.6, admission=0.45, faint=0.0)
 _MOVER_WORK_PER_SAMPLE = 90
 _RIDGE_WORK_PER_SAMPLE = 30
 # Small frames get the work of one this size: their time is short in any case.
@@ -149,7 +150,10 @@ class FrameSearch:
         movers = self._clear_ridge(moving, unwhiten)
         self._ridge.floor[:] = np.minimum(main.floor, np.median(main.floor))
         still = self._ridge.run(
-            least_noise=least_noise, floor_tolerance=self._floor_tolerance(), array_mismatch=self._array_mismatch
+            least_noise=least_noise,
+            typical=typical,
+            floor_tolerance=self._floor_tolerance(),
+            array_mismatch=self._array_mismatch,
         )
         returns = Returns(*map(np.concatenate, zip(movers, self._static_returns(still, unwhiten), strict=True)))
         return Found(returns, self._noise_floor(least_noise), moving.truncated or still.truncated)

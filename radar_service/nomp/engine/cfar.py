@@ -4,12 +4,14 @@ import math
 
 from radar_service.nomp.engine.jit import entry, inlined, kernel
 from radar_service.nomp.engine.spectrum import cell_power, nearest, separation, wrap
-from radar_service.nomp.engine.state import Atoms, Cfar, Doubles, Integers, Point, Reals, Spectrum
+from radar_service.nomp.engine.state import Atoms, Cfar, Doubles, Integers, Point, Reals, Search, Spectrum
 
 # What lies in the notch is never quite steady. On real captures up to this share of it appears one bin away.
 _RIDGE_SKIRT = 0.02
 # Within this many bins of the notch, wavering and slow motion look alike.
 _RIDGE_WIDTH = 2.4
+# Jitter from one sample of the first axis to the next spreads this share of it evenly over that axis.
+_RIDGE_JITTER = 4e-4
 
 
 @kernel
@@ -94,14 +96,15 @@ def ridge_threshold(data: Reals, cfar: Cfar, place: Point) -> float:
     """
     n0, n1, n2, _ = data.shape
     away = max(abs(separation(place[0], 0.0, n0)), 1.0)
-    most = cfar.ridge[wrap(nearest(place[2]), n2)] * _RIDGE_SKIRT / away**2
+    ridge = cfar.ridge[wrap(nearest(place[2]), n2)]
+    most = ridge * _RIDGE_SKIRT / away**2
     first0, first2 = math.floor(-place[0]), math.floor(place[2])
     opposite = 0.0
     for k0 in range(first0, first0 + 2):
         for k2 in range(first2, first2 + 2):
             opposite += cell_power(data, wrap(k0, n0), wrap(nearest(place[1]), n1), wrap(k2, n2)) / 4
     least = most / away**4 if away < _RIDGE_WIDTH else 0.0
-    return max(least, min(most, cfar.alpha * opposite))
+    return max(least, ridge * _RIDGE_JITTER / n0, min(most, cfar.alpha * opposite))
 
 
 @inlined
@@ -134,8 +137,9 @@ def mismatch(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point, energy:
 
 
 @kernel
-def threshold(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point, energy: float) -> tuple[float, float]:
+def threshold(search: Search, place: Point, energy: float) -> tuple[float, float]:
     """The noise around a candidate of some energy, and the threshold for its statistic."""
+    spectrum, atoms, cfar = search.spectrum, search.atoms, search.cfar
     noise = local_noise(spectrum, atoms, cfar, place)
     level = cfar.alpha * noise
     if spectrum.notched:

@@ -4,12 +4,10 @@ The gains are eliminated in closed form, and Gauss-Newton steps move all the fre
 Refining close atoms one at a time would take hundreds of steps.
 """
 
-import math
-
 from radar_service.nomp.engine.jit import inlined, kernel
 from radar_service.nomp.engine.lanes import LANES, load, store, zeros
 from radar_service.nomp.engine.spectrum import add_row, dirichlet, dot, offset, wrap, wrap_sign
-from radar_service.nomp.engine.state import Doubles, Group, Plan, Spectrum
+from radar_service.nomp.engine.state import Doubles, Group, Search, Spectrum
 
 # The main lobe is close to a parabola for about this many bins.
 _LONGEST_STEP = 0.4
@@ -163,7 +161,7 @@ def solve_gains(spectrum: Spectrum, group: Group, size: int, independence: float
         if not group.normal[member, member] > independence * _norm(group, member):
             return -1.0
         eliminate(group.normal, member, rows, rows + lanes)
-    explained = 0.0
+    explained = apart = 0.0
     for member in range(size):
         power = 0.0
         for lane in range(lanes):
@@ -172,7 +170,9 @@ def solve_gains(spectrum: Spectrum, group: Group, size: int, independence: float
             power += gain * gain
             explained += gain * group.projection[member, 0, lane]
         group.energy[member] = power * _norm(group, member)
-    return explained
+        apart += group.energy[member]
+    # Several atoms can each pass that test and still be large only because they cancel.
+    return explained if explained >= independence * apart else -1.0
 
 
 @kernel
@@ -220,18 +220,19 @@ def _move(group: Group, size: int, share: float) -> None:
 
 
 @kernel
-def fit(spectrum: Spectrum, group: Group, size: int, plan: Plan, enough: float) -> float:
+def fit(search: Search, size: int, enough: float) -> float:
     """Fits the first `size` members until a step promises less energy than `enough`, and takes them off the patch.
 
-    Returns the energy that more steps may yet gain, or NaN if the members cannot be told apart.
+    Returns the energy that more steps may yet gain, or -1 if the members cannot be told apart.
     """
+    spectrum, group, plan = search.spectrum, search.group, search.plan
     explained = solve_gains(spectrum, group, size, plan.independence)
     if explained < 0.0:
-        return math.nan
+        return -1.0
     promised = newton_step(group, size)
     share = 1.0
     for _ in range(plan.steps):
-        if promised * share <= enough:
+        if promised * share <= enough or share < plan.shortest_step:
             break
         if share == 1.0:
             for member in range(size):
@@ -239,10 +240,12 @@ def fit(spectrum: Spectrum, group: Group, size: int, plan: Plan, enough: float) 
                     group.previous[member, axis] = group.frequency[member, axis]
         _move(group, size, share)
         tried = solve_gains(spectrum, group, size, plan.independence)
-        if tried >= explained * (1 - _ROUNDING):
-            explained, promised, share = tried, newton_step(group, size), 1.0
-        else:
+        if tried < explained * (1 - _ROUNDING):
             share /= 3
+        elif share < 1.0 and plan.shortest_step > 0.1:  # Whole steps will go on failing.
+            promised, share = 0.0, 1.0
+        else:
+            explained, promised, share = tried, newton_step(group, size), 1.0
     if share < 1.0:  # The last step failed.
         _move(group, size, 0.0)
         solve_gains(spectrum, group, size, 0.0)

@@ -34,6 +34,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def step(function: Function) -> Function:
+    """Compiles a large kernel as part of its only caller. By itself, it would compile all that it calls once more."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, inline="always", **_OPTIONS)(function))
+
+
 def entry(function: Function) -> Function:
     """Compiles a function that Python calls, and caches it on disk with all the kernels that it uses."""
     # Numba renews its cache only when the entry's own file changes, so the name carries the state of the others.
@@ -47,6 +52,5 @@ def entry(function: Function) -> Function:
 @functools.cache
 def _digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"\n@kernel" in text or b"numba" in text)).hexdigest()[
-        :6
-    ]
+    compiled = [text for text in sources if any(mark in text for mark in (b".jit import", b"numba", b"NamedTuple"))]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:6]

@@ -6,7 +6,7 @@ from radar_service.nomp.engine.cfar import sidelobe
 from radar_service.nomp.engine.group import add_members, copy_patch, patch_energy, trace_curves
 from radar_service.nomp.engine.jit import inlined, kernel
 from radar_service.nomp.engine.spectrum import draw, nearest, separation, wrap, wrap_sign
-from radar_service.nomp.engine.state import Atoms, Flags, Group, Point, Spectrum
+from radar_service.nomp.engine.state import Atoms, Point, Search
 
 # Atoms this many bins apart, along every axis, are fitted together.
 NEIGHBOURHOOD = 2.0
@@ -25,11 +25,12 @@ def _distances(atoms: Atoms, atom: int, place: Point) -> Point:
 
 
 @kernel
-def gather(spectrum: Spectrum, atoms: Atoms, group: Group, place: Point, last: int) -> tuple[int, float]:
-    """Makes a group of the atoms nearest a place. The atom `last` ends it; if that is -1, one seat stays free.
+def gather(search: Search, place: Point, last: int) -> tuple[int, float]:
+    """Makes a group of the atoms nearest a place, which ends with the atom `last`. That may be a new one, at the place.
 
     Returns the group's size, and the energy of the residual on its patch.
     """
+    spectrum, atoms, group = search.spectrum, search.atoms, search.group
     members, distance = group.members, group.energy
     size, seats = 0, len(members) - 1
     for atom in range(atoms.count[0]):
@@ -43,12 +44,12 @@ def gather(spectrum: Spectrum, atoms: Atoms, group: Group, place: Point, last: i
                 seat -= 1
             members[seat], distance[seat] = atom, squared
             size = min(size + 1, seats)
-    if last >= 0:
-        members[size] = last
-        size += 1
+    members[size] = last
     for axis in range(3):
         group.origin[axis] = nearest(place[axis]) - group.patch.shape[axis] // 2
-    for member in range(size):
+        group.frequency[size, axis] = place[axis]
+    drawn = size + (last < atoms.count[0])
+    for member in range(drawn):
         sign = 1.0
         for axis in range(3):
             length, frequency = atoms.taken.shape[axis], atoms.frequency[members[member], axis]
@@ -59,58 +60,48 @@ def gather(spectrum: Spectrum, atoms: Atoms, group: Group, place: Point, last: i
             group.gain[member, lane] = sign * atoms.gain[members[member], lane]
     copy_patch(spectrum, group)
     misfit = patch_energy(group)
-    trace_curves(spectrum, group, size)
-    add_members(group, size, 1.0)
-    spectrum.work[0] += 4 * atoms.count[0] + size * (300 + group.patch.size // 4)
-    return size, misfit
+    trace_curves(spectrum, group, drawn)
+    add_members(group, drawn, 1.0)
+    spectrum.work[0] += 4 * atoms.count[0] + drawn * (300 + group.patch.size // 4)
+    return size + 1, misfit
 
 
 @kernel
-def _toggle(spectrum: Spectrum, atoms: Atoms, touched: Flags, atom: int, change: int, faint: float) -> None:
+def _toggle(search: Search, atom: int, sign: float) -> None:
     """Puts an atom into the model (+1), which takes it out of the residual, or the reverse (-1)."""
-    place = place_of(atoms, atom)
-    draw(spectrum, touched, place, atoms.gain[atom], -float(change), faint)
-    n0, n1, n2 = atoms.taken.shape
-    for i0 in range(min(2, n0)):
-        for i1 in range(min(2, n1)):
-            for i2 in range(min(2, n2)):
-                k0, k1 = wrap(math.floor(place[0]) + i0, n0), wrap(math.floor(place[1]) + i1, n1)
-                atoms.taken[k0, k1, wrap(math.floor(place[2]) + i2, n2)] += change
+    place, taken = place_of(search.atoms, atom), search.atoms.taken
+    draw(search.spectrum, search.peaks.touched, place, search.atoms.gain[atom], -sign, search.plan.faint)
+    n0, n1, n2 = taken.shape
+    for corner in range(8):
+        k0, k1 = wrap(math.floor(place[0]) + (corner >> 2), n0), wrap(math.floor(place[1]) + (corner >> 1 & 1), n1)
+        taken[k0, k1, wrap(math.floor(place[2]) + (corner & 1), n2)] += int(sign)
 
 
 @kernel
-def commit(
-    spectrum: Spectrum, atoms: Atoms, group: Group, touched: Flags, before: int, after: int, faint: float
-) -> None:
-    """Replaces the `before` atoms that were gathered by the `after` that were fitted: as many, one more or one less."""
-    members = group.members
+def commit(search: Search, before: int, after: int, place: Point, change: float, unsettled: float) -> None:
+    """Replaces the `before` atoms gathered around a place by the `after` fitted there: as many, one more or one less.
+
+    The fit changed the residual by the energy `change`, and may yet gain `unsettled`.
+    """
+    atoms, group = search.atoms, search.group
     for member in range(before):
-        _toggle(spectrum, atoms, touched, members[member], -1, faint)
-    if after > before:
-        members[before] = atoms.count[0]
-        atoms.count[0] += 1
+        _toggle(search, group.members[member], -1.0)
+    for atom in range(atoms.count[0]):
+        d0, d1, d2 = _distances(atoms, atom, place)
+        atoms.record[atom]["unsettled"] += abs(change) * sidelobe(d0) * sidelobe(d1) * sidelobe(d2)
+        atoms.record[atom]["judged"] = False
+    search.spectrum.work[0] += 20 * atoms.count[0]
+    misfit = max(patch_energy(group) * group.patch.shape[3] / group.patch.size, search.cfar.least_noise)
     for member in range(after):
-        atom = members[member]
+        atom = group.members[member]
         for axis in range(3):
             atoms.frequency[atom, axis] = group.frequency[member, axis]
         for lane in range(atoms.gain.shape[1]):
             atoms.gain[atom, lane] = group.gain[member, lane]
-        atoms.record[atom]["energy"] = group.energy[member]
-        _toggle(spectrum, atoms, touched, atom, 1, faint)
-
-
-@kernel
-def disturb(atoms: Atoms, group: Group, size: int, place: Point, change: float, unsettled: float) -> None:
-    """Notes that the model has changed by some energy around a place, where the group's members were just fitted."""
-    for atom in range(atoms.count[0]):
-        d0, d1, d2 = _distances(atoms, atom, place)
         record = atoms.record[atom]
-        record["unsettled"] += abs(change) * sidelobe(d0) * sidelobe(d1) * sidelobe(d2)
-        record["judged"] = False
-    for member in range(size):
-        record = atoms.record[group.members[member]]
-        record["unsettled"] = unsettled if member == size - 1 else 0.0
-        record["measured"] = False
+        record["energy"], record["misfit"], record["measured"] = group.energy[member], misfit, False
+        record["unsettled"] = unsettled if member == after - 1 else 0.0
+        _toggle(search, atom, 1.0)
 
 
 @kernel

@@ -119,7 +119,6 @@ def highest_peak(spectrum: Spectrum, peaks: Peaks, least: float) -> tuple[float,
             here, along2, along0, both = _corner_powers(data, offset(data, k0, k1, k2), next0, next2)
             half0 = largest_total(along0, both, both, both) > largest_total(here, along2, here, here)
             half2 = total(both) > total(along0) if half0 else total(along2) > total(here)
-            peaks.spent[k0, k1, k2] = 1
             return tree[1], (k0 + 0.5 * half0, float(k1), k2 + 0.5 * half2)
     return 0.0, (0.0, 0.0, 0.0)
 

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from radar_service.nomp.engine.cfar import typical_power
 from radar_service.nomp.engine.lanes import LANES
 from radar_service.nomp.engine.peaks import COARSE_SHARE
-from radar_service.nomp.engine.pursuit import Search, pursue
+from radar_service.nomp.engine.pursuit import pursue
 from radar_service.nomp.engine.spectrum import centre_time
 from radar_service.nomp.engine.state import (
     ATOM_RECORD,
@@ -27,6 +27,7 @@ from radar_service.nomp.engine.state import (
     Peaks,
     Plan,
     Reals,
+    Search,
     Spectrum,
 )
 
@@ -66,6 +67,7 @@ class Effort:
     forward_only: bool = False
     rounds: int = 4
     steps: int = 30
+    shortest_step: float = 0.01
     tolerance: float = 1e-3
     independence: float = 0.01
     faint: float = 0.0
@@ -178,10 +180,12 @@ class Solver:
         plan = Plan(
             max_components=len(atoms.record),
             screen=self._screen,
+            highest_typical=rule.noise_power * self.snapshots or typical or math.inf,
             admission=effort.admission,
             forward_only=effort.forward_only,
             rounds=effort.rounds,
             steps=effort.steps,
+            shortest_step=effort.shortest_step,
             tolerance=effort.tolerance,
             independence=effort.independence,
             faint=max(faint, 1e-200),

@@ -53,6 +53,7 @@ ATOM_RECORD = np.dtype(
     [
         ("energy", np.float64),  # In the cells that it is fitted to.
         ("unsettled", np.float64),  # The energy that fitting it again may gain.
+        ("misfit", np.float64),  # The mean power of the residual on its patch.
         ("statistic", np.float64),  # What the test compares with the threshold.
         ("noise", np.float64),
         ("threshold", np.float64),
@@ -144,6 +145,8 @@ class Plan(NamedTuple):
     max_components: int
     screen: float
     """Peaks below this many times the typical cell are not tried."""
+    highest_typical: float
+    """The typical cell is taken to be no higher than this."""
     admission: float
     """While initialising, a candidate needs only this share of its threshold."""
     forward_only: bool
@@ -152,6 +155,8 @@ class Plan(NamedTuple):
     """Of removing and adding again, which could otherwise cycle."""
     steps: int
     """Newton steps in one fit."""
+    shortest_step: float
+    """A step that fails is tried again at a third of its length, down to this share."""
     tolerance: float
     """A fit has converged when a step would gain less than this share of the noise."""
     independence: float
@@ -159,3 +164,12 @@ class Plan(NamedTuple):
     faint: float
     """Sidelobes below this power are not drawn."""
     max_work: int
+
+
+class Search(NamedTuple):
+    spectrum: Spectrum
+    atoms: Atoms
+    group: Group
+    peaks: Peaks
+    cfar: Cfar
+    plan: Plan
