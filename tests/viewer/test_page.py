@@ -205,6 +205,9 @@ def test_each_sensor_can_be_chosen_and_unknown_values_are_drawn_as_such(page, ra
     radar.messages = [frame(0, crowd), frame(0, [target(5.0, None, None)], sensor="rear")]
     page.select_option("#sensor", "front")
     expect(rows(page)).to_have_count(200)
+    radar.messages[0] = frame(0, [*crowd[:-1], target(33.0)])
+    rows(page).last.scroll_into_view_if_needed()
+    expect(rows(page).last).to_contain_text("33.00")
     page.select_option("#sensor", "rear")
     expect(rows(page).locator("td")).to_have_text(["", "5.00", *"\N{EN DASH}" * 4, "40.0"])
     assert all(paint(page, place(page, 5, azimuth_deg)) for azimuth_deg in (-40, 0, 40))

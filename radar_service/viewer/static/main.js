@@ -40,7 +40,7 @@ function draw() {
   if (nowS() - state.textDrawnS >= TEXT_PERIOD_S) {
     state.textDrawnS = nowS();
     drawHealth(sensor, { isLinked: state.isLinked, isPaused: state.paused !== null });
-    table.draw(view);
+    table.draw(view, state.paused !== null);
     drawCount(view);
     drawLegend(view);
   }
@@ -173,4 +173,4 @@ connect(onUpdate, (isLinked) => {
   refresh();
 });
 // Staleness shows in the absence of updates, so the page also draws without them.
-setInterval(requestDraw, 1000 * TEXT_PERIOD_S);
+setInterval(() => chosenSensor().frameAgeS > TEXT_PERIOD_S && requestDraw(), 1000 * TEXT_PERIOD_S);

@@ -5,8 +5,9 @@ import { snrRadiusPx, velocityColour } from "./scales.js";
 export const TRAIL_S = 2.5;
 // How near the pointer must be to pick a point; enough for a fingertip.
 const PICK_PX = 18;
-// Beyond this many points, halos hide more than they show.
+// Beyond these numbers, halos and trails hide more than they show, and take most of the drawing time.
 const MOST_HALOS = 60;
+const MOST_TRAILS = 60;
 
 /** A subclass gives `layOut(view)`, which sets its scale and adds the grid, and `place(target)`: [x, y] or null. */
 export class Plot {
@@ -71,10 +72,10 @@ export class Plot {
     const size = 3 * this.pointScale;
     for (const { ageS, targets } of trail) {
       context.globalAlpha = 0.7 * Math.max(0, 1 - ageS / TRAIL_S);
-      for (const target of targets) {
+      for (const target of targets.slice(0, MOST_TRAILS)) {
         const at = target.range_m <= rangeM && this.place(target);
         if (!at) continue;
-        context.fillStyle = target.trailColour ??= velocityColour(target.velocity_mps, maxVelocityMps);
+        context.fillStyle = velocityColour(target.velocity_mps, maxVelocityMps);
         context.fillRect(at[0] - size / 2, at[1] - size / 2, size, size);
       }
     }

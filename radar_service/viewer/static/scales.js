@@ -5,14 +5,20 @@ const STILL = [190, 200, 214];
 const RECEDING = [255, 110, 50];
 // Colours saturate at this share of the velocity limit, since most targets are far slower than the limit.
 const FULL_COLOUR = 0.5;
+// On each side of zero. A canvas parses each colour that is new to it, so a fixed set draws faster.
+const SHADES = 16;
+const PALETTE = Array.from({ length: 2 * SHADES + 1 }, (_, index) => {
+  const share = Math.abs(index / SHADES - 1);
+  const end = index < SHADES ? APPROACHING : RECEDING;
+  return `rgb(${STILL.map((start, i) => Math.round(start + share * (end[i] - start)))})`;
+});
 
 export const colourLimitMps = (maxVelocityMps) => FULL_COLOUR * maxVelocityMps;
 
 /** The cube root gives a slow walker a clear colour. */
 export function velocityColour(velocityMps, maxVelocityMps) {
-  const share = Math.cbrt(Math.min(1, Math.abs(velocityMps ?? 0) / colourLimitMps(maxVelocityMps)));
-  const end = velocityMps < 0 ? APPROACHING : RECEDING;
-  return `rgb(${STILL.map((start, i) => Math.round(start + share * (end[i] - start))).join(" ")})`;
+  const share = Math.cbrt(Math.max(-1, Math.min(1, (velocityMps ?? 0) / colourLimitMps(maxVelocityMps))));
+  return PALETTE[SHADES + Math.round(SHADES * share)];
 }
 
 /** From 2.5 px at 10 dB, near the threshold, to 9 px at 60 dB. */
