@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -19,7 +20,9 @@ COMMANDS = (
     *("listen", "view"),
     *("detect", "replay", "verify", "info", "export", "plot", "calibrate"),
 )
-EXIT_INTERRUPTED = 130
+# As a shell reports a process that these signals ended.
+EXIT_INTERRUPTED = 128 + signal.SIGINT
+EXIT_READER_GONE = 128 + signal.SIGPIPE
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,11 +36,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return app(arguments, prog_name=PROGRAM, standalone_mode=False) or 0
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED
+    except SystemExit as leaving:
+        # Typer's own answer to a closed pipe is 1, which here means a failed check.
+        if isinstance(leaving.__context__, BrokenPipeError):
+            return EXIT_READER_GONE
+        raise
     except RadarServiceError as error:
         return _report(str(error), error.exit_code)
     except typer.TyperException as error:
         topic = f"{PROGRAM} {arguments[0]}" if arguments[0] in COMMANDS else PROGRAM
-        return _report(f"{error.format_message()} See '{topic} --help'.", InputError.exit_code)
+        sentence = error.format_message()
+        sentence += "" if sentence.endswith((".", "?", "?)")) else "."
+        return _report(f"{sentence} See '{topic} --help'.", InputError.exit_code)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         return _report(f"{place}{error.strerror or error}", InputError.exit_code)

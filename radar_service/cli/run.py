@@ -5,6 +5,9 @@ import contextlib
 from radar_service.cli import options
 from radar_service.errors import InputError
 
+SIGNAL_CHECK_S = 0.5
+"""A signal that the kernel gives to another thread is handled only when the main one wakes."""
+
 
 def command(
     cfg: options.Cfg = None,
@@ -50,4 +53,5 @@ def command(
 
         with Service(radar_cfg, settings) as service:
             service.start()
-            service.wait()
+            while not service.wait(SIGNAL_CHECK_S):
+                pass

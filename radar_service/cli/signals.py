@@ -1,6 +1,6 @@
 """SIGTERM and Ctrl-C both arrive as `KeyboardInterrupt`, so `with` blocks clean up after either."""
 
-import _thread
+import os
 import signal
 import sys
 import threading
@@ -22,7 +22,7 @@ def interrupt_on_stop_signals() -> Iterator[None]:
     def retry_swallowed_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
         # Python drops an exception raised in a finaliser or a C callback, and the compiler runs many of both.
         if unraisable.exc_type is KeyboardInterrupt:
-            threading.Timer(RETRY_S, _thread.interrupt_main).start()
+            threading.Timer(RETRY_S, os.kill, (os.getpid(), signal.SIGINT)).start()
         else:
             earlier_hook(unraisable)
 

@@ -34,15 +34,15 @@ class Service:
         self._supervising: Future[None] | None = None
         with ExitStack() as stack:
             self.publisher = stack.enter_context(Publisher(settings.publish, settings.curve))
+            self.status = stack.enter_context(StatusReporter(self.publisher, settings.sensor, cfg.profile))
+            self.status.observers.append(self._notifier.show)
+            if settings.health_file:
+                self.status.observers.append(HealthFile(settings.health_file).update)
             recording = None
             if settings.record:
                 from radar_service.service.recording import Recording
 
                 recording = stack.enter_context(Recording(settings.record, settings))
-            self.status = stack.enter_context(StatusReporter(self.publisher, settings.sensor, cfg.profile))
-            self.status.observers.append(self._notifier.show)
-            if settings.health_file:
-                self.status.observers.append(HealthFile(settings.health_file).update)
             metrics = None
             if settings.metrics.port:
                 from radar_service.service.metrics import Metrics

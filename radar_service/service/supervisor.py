@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 FIRST_PAUSE_S = 0.25
 LONGEST_PAUSE_S = 2.0
 """An attempt that has just missed the devices, this pause and a reset of the radar must all fit in 10 s."""
-STEADY_RUN_S = 10.0
+STEADY_RUN_S = 5.0
 """After a run this long, a fault is a new one and gets the shortest pause."""
 READ_TIMEOUT_S = 0.1
 

@@ -1,0 +1,64 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+from radar_service.cli import main
+from radar_service.cli.app import COMMANDS
+from radar_service.cli.signals import interrupt_on_stop_signals
+from radar_service.errors import DeviceError, InputError
+from tests.service.waiting import DEADLINE_S
+
+
+def test_help_lists_every_command_in_full_without_loading_the_detector():
+    program = "import sys; from radar_service.cli import main; main([]); print('numba' in sys.modules)"
+    lines = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
+    assert [line.split()[0] for line in lines[lines.index("Commands:") + 1 : -1] if line[2] != " "] == list(COMMANDS)
+    assert not [line for line in lines[lines.index("Commands:") :] if line.endswith("...")]
+    assert lines[-1] == "False"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["dmeo"], "Did you mean 'demo'?"),
+        (["run", "--worker", "2"], "--workers"),
+        (["run", "--frames", "many"], "'--frames'"),
+        (["keys", "/nowhere/at/all"], "/nowhere/at/all.key_secret: No such file or directory"),
+    ],
+)
+def test_a_bad_command_line_gets_one_line_and_exit_code_2(arguments, expected, capsys):
+    assert main(arguments) == 2
+    printed, said = capsys.readouterr()
+    assert (printed, said.count("\n"), said[:7]) == ("", 1, "error: ")
+    assert expected in said
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "said"),
+    [(InputError("bad"), 2, "error: bad\n"), (DeviceError("gone"), 3, "error: gone\n"), (KeyboardInterrupt, 130, "")],
+)
+def test_each_kind_of_failure_has_its_exit_code(error, code, said, monkeypatch, capsys):
+    def fail(_):
+        raise error
+
+    monkeypatch.setattr("radar_service.service.curve.make_keys", fail)
+    assert main(["keys", "any"]) == code
+    assert capsys.readouterr().err == said
+
+
+def test_a_sigterm_that_lands_in_a_finaliser_still_interrupts():
+    class Finalised:
+        def __del__(self):
+            os.kill(os.getpid(), signal.SIGTERM)
+            threading.Event().wait(DEADLINE_S)
+
+    started_s = time.monotonic()
+    with pytest.raises(KeyboardInterrupt), interrupt_on_stop_signals():
+        Finalised()
+        threading.Event().wait(DEADLINE_S)
+    assert time.monotonic() - started_s < DEADLINE_S  # It woke the wait, and did not merely follow it.
