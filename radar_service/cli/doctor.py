@@ -5,8 +5,6 @@ from contextlib import closing
 from radar_service.cli import options
 from radar_service.errors import RadarServiceError
 
-DEFAULT_CFG = "paper"
-
 
 def command(
     cfg: options.Cfg = None,
@@ -27,19 +25,13 @@ def command(
 
     settings = load_settings(config, cfg=cfg, serial=serial, card_ip=card_ip, host_ip=host_ip)
     set_level("debug" if settings.log_level == "debug" else "warning")
-    session = RadarSession(
-        load_cfg(settings.cfg or DEFAULT_CFG),
-        serial_port=settings.serial,
-        card_ip=settings.card_ip,
-        host_ip=settings.host_ip,
-        packet_delay_us=settings.packet_delay_us,
-        receive_buffer_bytes=round(settings.receive_buffer_mb * 1e6) if settings.receive_buffer_mb else None,
-    )
-    with closing(session):
-        for name, check in Doctor(session).stages.items():
-            try:
-                finding = check()
-            except RadarServiceError:
-                print(f"FAIL  {name}", flush=True)
-                raise
-            print(f"ok    {name:<17} {finding}", flush=True)
+    stage = "cfg"
+    try:
+        with closing(
+            RadarSession(load_cfg(settings.cfg or options.DEFAULT_CFG), **settings.session_options)
+        ) as session:
+            for stage, check in Doctor(session).stages.items():
+                print(f"ok    {stage:<17} {check()}", flush=True)
+    except RadarServiceError:
+        print(f"FAIL  {stage}", flush=True)
+        raise

@@ -11,17 +11,14 @@ from typing import Annotated
 from typer import Option
 
 from radar_service.cli import options
-from radar_service.errors import InputError
 
 log = logging.getLogger(__name__)
-
-DEFAULT_CFG = "paper"
 
 
 def command(
     sdk: Annotated[str, Option(metavar="2.1|3.5", help="The firmware's SDK version.")] = "3.5",
-    scene: Annotated[Path | None, Option(metavar="TOML", help="Stream this scene, not the built-in one.")] = None,
-    capture: Annotated[Path | None, Option(metavar="FILE", help="Stream this capture, over and over.")] = None,
+    scene: options.Scene = None,
+    capture: options.Capture = None,
     cfg: options.Cfg = None,
     serial: Annotated[
         Path | None, Option(metavar="PATH", help="Make the serial port under this name [in a temporary folder].")
@@ -41,8 +38,7 @@ def command(
 
     Prints the `run` line that reaches them, and serves until Ctrl-C.
     """
-    if scene and capture:
-        raise InputError("--scene and --capture each say what the radar sees. Give only one of them.")
+    options.check_one_source(scene, capture)
     with contextlib.suppress(KeyboardInterrupt):
         from dataclasses import replace
 
@@ -59,7 +55,7 @@ def command(
             if isinstance(source, Capture) and not cfg:
                 cfg = f"{folder}/capture.cfg"
                 Path(cfg).write_text(source.cfg.text, encoding="utf-8")
-            cfg = cfg or DEFAULT_CFG
+            cfg = cfg or options.DEFAULT_CFG
             load_cfg(cfg)
             emulator.schedule(events)
             if random_faults_s:

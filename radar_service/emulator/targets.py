@@ -4,7 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
-from radar_service.emulator.limits import MAX_DB, MAX_DISTANCE_M, require_within
+from radar_service.emulator.limits import MAX_DB, MAX_DISTANCE_M, MAX_SPEED_MPS, require_within
 from radar_service.errors import InputError
 
 SHORTEST_PERIOD_S = 0.01
@@ -29,6 +29,7 @@ class Target:
 
     def __post_init__(self) -> None:
         require_within(self, 0, 3 * MAX_DISTANCE_M, "range_m")
+        require_within(self, -MAX_SPEED_MPS, MAX_SPEED_MPS, "velocity_mps")
         require_within(self, -180, 180, "azimuth_deg")
         require_within(self, -MAX_DB, MAX_DB, "snr_db")
 

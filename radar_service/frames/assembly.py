@@ -90,12 +90,21 @@ class FrameAssembler:
         return self._head
 
     @property
+    def frames_begun(self) -> int:
+        """One more than the highest index that any byte has reached."""
+        return -(-self._head // self._frame_bytes) + self._index_shift
+
+    @property
     def packets_to_next_frame(self) -> int:
         """The fewest packets that can yield a frame, if they come in order."""
         wanted_bytes = (self._next + 1) * self._frame_bytes - self._head
         if wanted_bytes <= 0:
             wanted_bytes = self._patience_bytes - self._bytes_after(self._next)
         return max(1, -(-wanted_bytes // PAYLOAD_BYTES))
+
+    def offset_of(self, frame: RawFrame) -> int:
+        """The byte count at the start of a frame of the present stream."""
+        return (frame.index - self._index_shift) * self._frame_bytes
 
     def push(self, datagram: bytes | bytearray | memoryview, arrival_ns: int | None = None) -> list[RawFrame]:
         """Take one datagram, and return the frames that it completes."""

@@ -73,6 +73,7 @@ class RadarSession:
         self._receiver: Receiver | None = None
         self._firmware: Firmware | None = None
         self._progress = 0, time.monotonic()
+        self._frames_read = 0
         self._must_stop = False
 
     def __enter__(self) -> Self:
@@ -152,16 +153,17 @@ class RadarSession:
 
     def read(self, timeout_s: float) -> list[RawFrame]:
         """The next frames, as soon as there are any; none if the time runs out or the session is interrupted."""
-        with suppress(Interrupted):
-            for slice_s in self._waiter.slices(timeout_s):
-                self.console.watch()
-                frames = self.receiver.receive(slice_s)
-                # Checked after receiving: a report that came with these frames puts them in doubt.
-                self._check_alignment()
-                self._check_progress()
-                if frames:
-                    return frames
-        return []
+        try:
+            frames = self._next_frames(timeout_s)
+        except Interrupted:
+            return []
+        except DeviceError:
+            # The fault costs every frame that was begun and not handed on.
+            assembler = self.receiver.assembler
+            assembler.counters.frames_lost = assembler.frames_begun - self._frames_read
+            raise
+        self._frames_read += len(frames)
+        return frames
 
     def interrupt(self) -> None:
         """Make `start` raise, and `read` return, within a moment."""
@@ -218,6 +220,17 @@ class RadarSession:
         number = next((command.line for command in self._users_cfg.commands if str(command) == refusal.line), 0)
         return f"{place(self.cfg.source, number)}: {refusal}. Correct that line."
 
+    def _next_frames(self, timeout_s: float) -> list[RawFrame]:
+        for slice_s in self._waiter.slices(timeout_s):
+            self.console.watch()
+            frames = self.receiver.receive(slice_s)
+            # Checked after receiving: a report that came with these frames puts them in doubt.
+            self._check_alignment()
+            self._check_progress()
+            if frames:
+                return frames
+        return []
+
     def _check_alignment(self) -> None:
         if overflow := self.card.reports() & OVERFLOWS:
             raise DeviceError(
@@ -225,7 +238,7 @@ class RadarSession:
                 "repeats, lower the cfg's data rate."
             )
         if cause := self.receiver.misalignment:
-            raise DeviceError(f"{cause}, so frames are no longer aligned. If this repeats, check the card's power.")
+            raise DeviceError(f"{cause}, so frames are no longer aligned. Check the card's power and ribbon cable.")
 
     def _check_progress(self) -> None:
         head, since_s = self._progress
