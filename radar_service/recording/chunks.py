@@ -87,7 +87,10 @@ def _records(file: BinaryIO, position: int, length: int) -> list[McapRecord] | N
         return None
     file.seek(position + _RECORD_HEADER.size)
     try:
-        chunk = Chunk.read(ReadDataStream(io.BytesIO(file.read(length))))
+        stream = ReadDataStream(io.BytesIO(file.read(length)))
+        chunk = Chunk.read(stream)
+        if not chunk.data and stream.count < length:  # A header of zeros reads as an empty chunk, whose checksum is 0.
+            return None
         if chunk.compression:
             chunk = _decompressed(chunk)
         if zlib.crc32(chunk.data) != chunk.uncompressed_crc:

@@ -98,7 +98,7 @@ class Recording(FrameSource):
 
     def _report(self, part: Path, gap: Gap) -> None:
         if gap.cut_off:
-            self.warn(f"{part} is cut off, by a crash or because it is still being written; its whole frames are read.")
+            self.warn(f"{part} is cut off (a crash, a full disk, or still being written); its whole frames are read.")
         else:
             self.damaged = True
             self.warn(f"{part} is damaged: bytes {gap.start} to {gap.stop}, and any frames in them, are left out.")

@@ -24,6 +24,8 @@ RETRY_S = 5.0
 PARTS_UNDER_CAP = 8
 """With a cap and no part size, removing the oldest part loses an eighth of what is kept."""
 MIN_FRAMES_UNDER_CAP = 4
+STATUS_BYTES = 2048
+"""More than a status message takes."""
 
 
 class Rotation:
@@ -33,6 +35,9 @@ class Rotation:
         self, path: Path, setup: Setup, rotate_bytes: float | None, rotate_s: float | None, max_bytes: float | None
     ) -> None:
         self.problem = ""
+        self.frames = 0
+        """On disk."""
+        self.written_bytes = 0
         self.frames_dropped = 0
         self.errors = 0
         self.parts_removed = 0
@@ -52,19 +57,22 @@ class Rotation:
         self._earlier_frames = self._earlier_bytes = 0
         self._next_number = 1
         self._retry_at_s = 0.0
+        self._condition: tuple[object, object] | None = None
         rotates = rotate_bytes or rotate_s or max_bytes
         self._part: Part | None = Part(part_path(path, 0) if rotates else path, setup)
-        self.frames = 0
-        self.written_bytes = 0
 
     def add_frame(self, entry: Entry) -> None:
-        if not self._attempt(self._make_room_for_frame) or not self._attempt(lambda part: part.add_frame(entry)):
+        if not self._add(lambda part: part.add_frame(entry), len(entry.frame.data)):
             self.frames_dropped += 1
         elif self._part and self._part.pending_bytes >= CHUNK_BYTES:
             self.flush()
 
     def add_status(self, message: Mapping[str, Any]) -> None:
-        self._attempt(lambda part: part.add_status(message))
+        """While the radar is down only changes are kept, so that a long wait does not push frames out under the cap."""
+        condition = message["state"], message.get("detail")
+        if message["state"] == "running" or condition != self._condition:
+            self._add(lambda part: part.add_status(message), STATUS_BYTES)
+        self._condition = condition
 
     def flush(self) -> None:
         if self._part:
@@ -73,6 +81,9 @@ class Rotation:
     def close(self) -> None:
         if self._part:
             self._attempt(self._finish)
+
+    def _add(self, step: Callable[[Part], None], size_bytes: int) -> bool:
+        return self._attempt(lambda part: self._make_room(part, size_bytes)) and self._attempt(step)
 
     def _attempt(self, step: Callable[[Part], None]) -> bool:
         try:
@@ -93,10 +104,10 @@ class Rotation:
             except FileExistsError:
                 self._next_number += 1
 
-    def _make_room_for_frame(self, part: Part) -> None:
-        frame_bytes = self._setup.profile.frame_bytes
-        full = part.size_bytes + frame_bytes > self._rotate_bytes
-        if part.frames + part.pending_frames and (full or time.monotonic() - part.opened_s >= self._rotate_s):
+    def _make_room(self, part: Part, size_bytes: int) -> None:
+        due = part.size_bytes + size_bytes > self._rotate_bytes or time.monotonic() - part.opened_s >= self._rotate_s
+        has_frames = part.frames + part.pending_frames > 0
+        if (due and has_frames) or part.size_bytes > self._max_bytes / 2:
             self._finish(part)
             self._part = self._open_next()
 
