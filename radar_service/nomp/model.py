@@ -1,5 +1,6 @@
 """The signal model: y[n, s] = sum over k of gains[k, s] exp(j frequencies[k] . n), with n counted from 0."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,7 +20,10 @@ def wrap(frequencies: ArrayLike) -> NDArray[np.float64]:
 
 def steering(frequencies: NDArray[np.float64], length: int) -> NDArray[np.complex128]:
     """One axis's atoms exp(j frequency n), as the columns of a (length, K) matrix."""
-    return np.exp(1j * np.outer(np.arange(length), frequencies))
+    # With n = stride q + r, two short tables of exponentials give all of them, several times faster.
+    stride = math.isqrt(length - 1) + 1
+    phases = 1j * np.outer(np.arange(stride), frequencies)
+    return (np.exp(stride * phases)[:, None] * np.exp(phases)).reshape(stride**2, len(frequencies))[:length]
 
 
 def synthesize(frequencies: ArrayLike, gains: ArrayLike, shape: int | Sequence[int]) -> NDArray[np.complex128]:
