@@ -6,6 +6,7 @@ On loopback, with the `paper` profile (256 x 128 x 4, 20 frames a second) and th
 import argparse
 import itertools
 import json
+import logging
 import subprocess
 import sys
 import tempfile
@@ -177,6 +178,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {', '.join(unknown)}")
+    logging.disable(logging.WARNING)  # The overload's drops are wanted.
     Detector(PROFILE).warm_up()
     scene_bytes(PROFILE)
     verdicts = [parts[name](arguments.seconds) for name in arguments.parts or parts]

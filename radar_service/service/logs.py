@@ -31,7 +31,10 @@ class _Allowance:
 
 
 class Throttle(logging.Filter):
-    """Holds back repeats, and says how many on the next line that passes. Lines alike but for numbers are repeats."""
+    """Holds back repeats, and says how many on the next line that passes. Lines alike but for numbers are repeats.
+
+    Progress lines, which keep their own pace, are logged with `extra={"paced": True}` and always pass.
+    """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
@@ -40,7 +43,7 @@ class Throttle(logging.Filter):
         self._lock = threading.Lock()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.levelno <= logging.DEBUG:
+        if record.levelno <= logging.DEBUG or getattr(record, "paced", False):
             return True
         kind = re.sub(r"\d+", "0", record.getMessage())
         now_s = self._clock()

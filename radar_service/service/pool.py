@@ -107,7 +107,10 @@ def _compile(profile: Profile, settings: DetectorSettings) -> None:
     def say_so() -> None:
         wait_s, interval_s = COMPILE_NOTICE_S
         while not done.wait(wait_s):
-            log.info("compiling the detector, %.0f s so far; later starts use the cache", time.monotonic() - started_s)
+            spent_s = time.monotonic() - started_s
+            log.info(
+                "compiling the detector, %.0f s so far; later starts use the cache", spent_s, extra={"paced": True}
+            )
             wait_s = interval_s
 
     threading.Thread(target=say_so, name="compile-notice", daemon=True).start()

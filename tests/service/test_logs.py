@@ -33,6 +33,13 @@ def test_a_flood_of_one_line_does_not_hide_another():
     assert passes(throttle, "the card is silent")
 
 
+def test_progress_lines_are_never_held_back(capsys):
+    with log_to_stderr():
+        for step in range(20):
+            log.info("step %d", step, extra={"paced": True})
+    assert capsys.readouterr().err.count("step") == 20
+
+
 def test_a_terminal_gets_plain_lines_on_standard_error(capsys):
     with log_to_stderr():
         log.debug("hidden")
