@@ -20,7 +20,9 @@ def load_cfg(path_or_name: str | Path) -> Cfg:
     """Read a `.cfg`, a shipped profile, or mmWave Studio's JSON or log, which are translated to the demo's commands."""
     source = str(path_or_name)
     text = read_text(_find(source))
-    if text.lstrip().startswith(("{", "[")):
+    if not text.strip():
+        raise InputError(f"{source} is empty. Give the cfg that the radar runs.")
+    if text.lstrip().startswith(("{", "[")) or source.lower().endswith(".json"):
         return cfg_from_commands(studio_json.commands(text, source), source)
     if studio_log.is_log(text):
         return cfg_from_commands(studio_log.commands(text, source), source)

@@ -49,7 +49,7 @@ def open_frames(
         if is_recording(path):
             if options != CaptureOptions():
                 raise InputError(f"{path} is a recording, which states its own layout. Leave out the layout flags.")
-            return Recording(path, existing_parts(path), cfg)
+            return Recording(path, _recording_files(path), cfg)
         kind = _capture_kind(path, options)
         if cfg is None:
             raise InputError(f"{path} is a capture, which does not hold the radar's settings. {_ask_for_cfg(path)}")
@@ -60,8 +60,11 @@ def open_frames(
 
 def is_recording(path: Path) -> bool:
     """Whether the name is that of an MCAP file, or of the numbered parts of one."""
-    first = next(iter(existing_parts(path)), path)
-    return first.is_file() and _head(first).startswith(MAGIC)
+    return any(_head(part).startswith(MAGIC) for part in _recording_files(path))
+
+
+def _recording_files(path: Path) -> list[Path]:
+    return [part for part in existing_parts(path) if part.is_file()]
 
 
 def _head(path: Path) -> bytes:

@@ -26,18 +26,19 @@ class Recording(FrameSource):
     if_empty = "The radar sent none while it was recorded, or the file is damaged."
 
     def __init__(self, path: Path, parts: list[Path], cfg: Cfg | None = None) -> None:
-        setups = {part: _find_setup(part) for part in parts}
-        setup = next(filter(None, setups.values()), None)
+        setup = next(filter(None, map(_find_setup, parts)), None)
         if setup is None:
             raise InputError(
                 f"{path}: this MCAP file has no readable channel of radar frames. "
                 "Give a file that --record wrote, or an undamaged copy of it."
             )
-        ours = [part for part, found in setups.items() if found and found.recording_id == setup.recording_id]
-        super().__init__(path, ours)
-        for part, found in setups.items():
-            if part not in ours:
-                self.warn(f"{part}: left out, because {'it is of another recording' if found else 'it does not open'}.")
+        ids = {part: found.recording_id if (found := _find_setup(part)) else None for part in parts}
+        super().__init__(path, [part for part in parts if ids[part] == setup.recording_id])
+        for part in parts:
+            if ids[part] != setup.recording_id:
+                self.damaged |= ids[part] is None and part != parts[-1]  # A crash can leave the last one empty.
+                cause = "it is of another recording" if ids[part] else "it does not open"
+                self.warn(f"{part} is left out, because {cause}.")
         self._setup = setup
         self.settings, self.cfg_text, self.profile = setup.settings, setup.cfg_text, setup.profile
         if cfg:

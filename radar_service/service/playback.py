@@ -32,6 +32,8 @@ MAX_PAUSE_S = 5.0
 """A longer gap between frames, from an outage or a step of the clock, is replayed as this long."""
 MAX_LAG_S = 0.25
 """A replay that falls further behind goes on from where it is, and does not catch up in a burst."""
+RECONNECT_S = 0.3
+"""A subscriber that was started first tries again this soon, and should not miss the first frame."""
 POLL_S = 0.05
 
 
@@ -124,6 +126,8 @@ class Replay:
             while not self._publisher.wait_for_subscriber(POLL_S, self._settings.sensor):
                 if self._stopping.is_set():
                     return
+        else:
+            self._publisher.wait_for_subscriber(RECONNECT_S, self._settings.sensor)
         for run_id, frame in self._paced(self._laps(loop)):
             if self._pipeline.run is None or run_id != self._pipeline.run.id:
                 self._pipeline.begin_run(self._source.profile, run_id)

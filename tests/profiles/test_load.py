@@ -61,7 +61,7 @@ def test_the_way_that_a_cfg_is_saved_changes_no_command_and_no_line_number(tmp_p
     [
         (cfg().encode() + b"\x00\x01\x02", r"radar\.cfg:8: binary data"),
         (cfg().encode("utf-16") + b"x", r"radar\.cfg:8: not valid UTF-16"),
-        (b"", "there is no channelCfg"),
+        (b" \n", "is empty"),
         (b"%" * (MAX_TEXT_BYTES + 1), "larger than the 4 MiB limit"),
     ],
     ids=["binary", "cut", "empty", "huge"],

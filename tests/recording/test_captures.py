@@ -65,6 +65,18 @@ def test_a_plain_capture_is_never_taken_for_another_layout(tmp_path_factory, ran
     np.testing.assert_array_equal(cubes, clipped)
 
 
+def test_quiet_samples_are_not_taken_for_packet_headers(tmp_path):
+    words = np.tile(np.array([1, -1, 2, 0, 0, 1, 0, -2], "<i2"), FRAME_BYTES // 16)
+    assert read(tmp_path, {"a.bin": words.tobytes()})[1].kind == "headerless capture"
+
+
+def test_a_signal_that_fills_12_bits_hides_their_width_so_the_flag_is_named_and_obeyed(tmp_path):
+    strong = files.cubes(amplitude=1900)
+    contents = {"a.bin": stream(strong, bits=12)}
+    assert "--adc-bits" in read(tmp_path, contents)[1].warnings[0]
+    np.testing.assert_array_equal(read(tmp_path, contents, adc_bits=12)[0], strong)
+
+
 def test_packets_filled_in_with_zeros_stay_zero_in_a_toggled_file(tmp_path):
     data = bytearray(stream(CUBES, toggle=True))
     data[PAYLOAD_BYTES : 2 * PAYLOAD_BYTES] = bytes(PAYLOAD_BYTES)

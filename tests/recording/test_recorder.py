@@ -146,6 +146,13 @@ def test_a_part_of_another_recording_is_left_out(path):
         assert len(list(source)) == 2 and "another recording" in source.warnings[0]
 
 
+def test_a_part_that_does_not_open_costs_only_its_own_frames(path):
+    record(path, 8, rotate_bytes=80_000)
+    path.with_name("drive.0000.mcap").write_bytes(bytes(1000))
+    with open_frames(path) as source:
+        assert [found.index for found in source] == [4, 5, 6, 7] and source.damaged
+
+
 def test_a_disk_that_stalls_holds_up_no_write_and_the_drops_are_counted(path, monkeypatch):
     stalled, released, flush = threading.Event(), threading.Event(), Writer.flush
     monkeypatch.setattr(Writer, "flush", lambda self: (stalled.set(), released.wait(), flush(self)))

@@ -91,12 +91,19 @@ class Capture(FrameSource):
             self._msb_toggle = True
             self._found("the top bit of each word is toggled", "--no-msb-toggle")
         probe = [words.to_card_form(data, "lanes", self._msb_toggle) for data in probe]
-        bits = options.adc_bits or words.narrow_width(probe) or self.profile.layout.adc_bits
-        if bits != self.profile.layout.adc_bits:
-            self.profile = replace(self.profile, layout=replace(self.profile.layout, adc_bits=bits))
-            self._found(f"the samples have {bits} bits", "--adc-bits")
+        if options.adc_bits is None:
+            self._settle_width(words.likely_width(probe))
         if options.word_order is None:
             self._settle_word_order(words.likely_word_order(probe, self.profile))
+
+    def _settle_width(self, likely: int | None) -> None:
+        """Negative words do not overrule a cfg that says 12 or 14: some tools extend the sign."""
+        stated = self.profile.layout.adc_bits
+        if likely in (12, 14) and likely != stated:
+            self.profile = replace(self.profile, layout=replace(self.profile.layout, adc_bits=likely))
+            self._found(f"the samples have {likely} bits", "--adc-bits")
+        elif likely is None and stated == 16:
+            self.warn(f"{self.path}: no word is negative, which is odd for 16 bits. State the width with --adc-bits.")
 
     def _settle_word_order(self, likely: WordOrder | None) -> None:
         if likely == "reordered":

@@ -13,6 +13,8 @@ HEADER = struct.Struct("<IIIH")
 PROBE_RECORDS = 8
 """Samples can imitate one header by chance, but not a chain in which each length leads to the next header."""
 PROBE_BYTES = PROBE_RECORDS * (HEADER.size + MAX_PAYLOAD_BYTES)
+MIN_CHAIN_PAYLOAD_BYTES = 48
+"""The card's smallest packet size. Quiet samples would often pass for lengths below it."""
 READ_BYTES = 1 << 20
 
 _LENGTH_FIELD = re.compile(rb"(?=.{4}(?!\0\0).[\0-\x05]\0\0)", re.DOTALL)
@@ -24,7 +26,7 @@ def has_packet_headers(head: bytes) -> bool:
     for count in range(PROBE_RECORDS):
         if position + HEADER.size > len(head):
             return count > 1 or position == len(head) > 0
-        if not (length := _payload_length(head, position)):
+        if (length := _payload_length(head, position)) < MIN_CHAIN_PAYLOAD_BYTES:
             return count > 2
         position += HEADER.size + length
     return True

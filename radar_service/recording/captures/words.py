@@ -37,12 +37,14 @@ def has_msb_toggle(frames: Sequence[NDArray[np.uint8]]) -> bool:
     return len(size) > 0 and np.mean(size >= 1 << 14) > 0.9 and np.mean(size >= (1 << 15) - 1) < 0.6
 
 
-def narrow_width(frames: Sequence[NDArray[np.uint8]]) -> int | None:
-    """12 or 14 if no word is negative, and they gather at both ends of that range as unextended signs make them."""
+def likely_width(frames: Sequence[NDArray[np.uint8]]) -> int | None:
+    """16 if any word is negative; 12 or 14 if they gather at both ends of that range, as unextended signs make them."""
     words = _words(frames)
     words = words[words != 0]
+    if not len(words) or words.min() < 0:
+        return 16
     for bits in (12, 14):
-        if len(words) and words.min() >= 0 and words.max() < 1 << bits:
+        if words.max() < 1 << bits:
             quarters = np.bincount(words >> (bits - 2), minlength=4) / len(words)
             if min(quarters[0], quarters[3]) > 0.02 and quarters[0] + quarters[3] > 0.6:
                 return bits
