@@ -30,6 +30,8 @@ TAIL_HELD_S = 2.0
 """Bytes that do not fill a packet wait this long for more."""
 OVERFLOW_CUT_BYTES = 1000
 """Lost in an overflow: no whole number of chirps, so that a driver that carries on is plainly wrong."""
+RELOCK_CUT_BYTES = 40_000
+"""Lost when the ribbon cable comes back, so that the lanes return in mid-frame, as they would."""
 KEPT_REQUESTS = 500
 SUCCESS, FAILURE = 0, 1
 _PAYLOAD_BYTES = {Command.CONFIG_FPGA_GEN: 6, Command.CONFIG_PACKET_DATA: 6}
@@ -76,7 +78,10 @@ class EmulatedCard:
     def feed(self, data: NDArray[np.uint8]) -> float:
         """Take bytes from the LVDS lanes, and return the time that their packets need on the link."""
         with self._lock:
-            if not self.recording or self.stalled or not self.ribbon_connected or not self._raw_mode:
+            if not self.recording or self.stalled or not self._raw_mode:
+                return 0.0
+            if not self.ribbon_connected:
+                self._bytes_to_cut = RELOCK_CUT_BYTES
                 return 0.0
             self._silence_ends_s, self._silence_report = time.monotonic() + TAIL_HELD_S, Report.RECORD_COMPLETED
             cut = min(self._bytes_to_cut, len(data))

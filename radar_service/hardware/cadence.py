@@ -15,17 +15,20 @@ from radar_service.profiles.profile import Profile
 
 PAUSE_PERIODS = 1.5
 """A running radar is never quiet for this long."""
-SHORTEST_GAP_NS = 1_000_000
-"""Shorter gaps say more about the network than about the radar."""
+SHORTEST_GAP_NS = 5_000_000
+"""Shorter gaps say more about the host than about the radar."""
 SLACK_BYTES = 2 * PAYLOAD_BYTES
 """The card holds back a frame's tail, and a neighbouring packet may be lost or swapped."""
+STEADY_SLACK_BYTES = 16 * PAYLOAD_BYTES
+"""Without a pause to raise suspicion, a gap this near a frame's end is put down to reordering."""
 PROOF_FRAMES = 3
 """A busy host can delay packets inside a frame, but not at the same place in so many frames."""
-MAX_HELD_FRAMES = 8
+MAX_HELD_FRAMES = 6
+"""With no proof either way by then, the byte count has the last word."""
 
 
 class Cadence:
-    """After a pause in the stream, holds frames back until one shows that they are still aligned."""
+    """Holds back frames that have a gap inside and none at their end, until a later one settles the doubt."""
 
     def __init__(self, profile: Profile) -> None:
         self.misaligned = False
@@ -36,6 +39,10 @@ class Cadence:
         self._gaps: deque[int] = deque(maxlen=64)  # the offsets of the packets that followed them
         self._paused_at: int | None = None
         self._held: list[tuple[RawFrame, list[int]]] = []
+
+    def begin(self, time_ns: int) -> None:
+        """The radar has just started. If its first packet is late, the first samples may have been lost."""
+        self._last = time_ns, 0
 
     def observe(self, batch: Batch) -> None:
         arrivals_ns = batch.arrivals_ns
@@ -55,20 +62,24 @@ class Cadence:
 
     def screen(self, frame: RawFrame, start: int) -> list[RawFrame]:
         """The frames that may go on, now that this one has come. `start` is its offset in the stream."""
-        if self._paused_at is None:
-            return [frame]
-        places = [offset - start for offset in self._gaps]
-        inside = [place for place in places if SLACK_BYTES < place < self._frame_bytes - SLACK_BYTES]
-        before_pause = start + self._frame_bytes - SLACK_BYTES <= self._paused_at
-        if before_pause and not self._held:
-            return [frame]
+        stop = start + self._frame_bytes
+        after_pause = self._paused_at is not None and self._paused_at < stop - SLACK_BYTES
+        margin = SLACK_BYTES if after_pause else STEADY_SLACK_BYTES
+        inside = [offset - start for offset in self._gaps if start + margin < offset < stop - margin]
+        rests = [offset for offset in self._gaps if offset != self._paused_at]
+        rests_at_start, rests_at_end = (any(abs(rest - edge) <= margin for rest in rests) for edge in (start, stop))
+        if after_pause:
+            aligned = not inside and (rests_at_start or rests_at_end)
+        else:
+            # Lost packets can hide a gap, so a frame with holes cannot lift a doubt.
+            aligned = rests_at_end or not (inside or (frame.missing and self._held))
         self._held.append((frame, inside))
-        rests_at_end = any(abs(place - self._frame_bytes) <= SLACK_BYTES for place in places)
-        aligned = not before_pause and (rests_at_end or not (inside or frame.missing))
         self.misaligned |= not aligned and self._rests_inside_each_frame()
         if self.misaligned or not (aligned or len(self._held) == MAX_HELD_FRAMES):
             return []
-        released, self._held, self._paused_at = [frame for frame, _ in self._held], [], None
+        if after_pause:
+            self._paused_at = None
+        released, self._held = [frame for frame, _ in self._held], []
         return released
 
     def _rests_inside_each_frame(self) -> bool:

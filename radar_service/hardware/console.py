@@ -108,7 +108,7 @@ class Console:
         except (CommandRefused, RadarUnresponsive):
             return None
         sdk, platform = _SDK.search(reply), _PLATFORM.search(reply)
-        return Firmware(platform[1] if platform else "unknown", (int(sdk[1]), int(sdk[2]))) if sdk else None
+        return Firmware(platform[1] if platform else "xWR16xx", (int(sdk[1]), int(sdk[2]))) if sdk else None
 
     def _take_reply(self, line: str) -> list[str] | None:
         echo = re.search(re.escape(line) + r"\r?\n", self._text)

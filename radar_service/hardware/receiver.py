@@ -43,7 +43,7 @@ class Receiver:
         self._lead_in_bytes = profile.frame_bytes * (2 + int(LEAD_IN_S / profile.frame_period_s))
         self.assembler = FrameAssembler(profile, follow_restarts=False, lead_in_bytes=self._lead_in_bytes)
         self.packets_foreign = 0
-        self._cadence = Cadence(profile)
+        self.cadence = Cadence(profile)
         self._card_address = int(IPv4Address(card_ip))
         self._slots = np.empty((BATCH_PACKETS, SLOT_BYTES), np.uint8)
         self._socket = network.bind(host_ip, DATA_PORT)
@@ -69,7 +69,7 @@ class Receiver:
         first_offset = self.assembler.first_offset or 0
         if self.assembler.restarts:
             return "the card's counters restarted in mid-stream"
-        if self._cadence.misaligned:
+        if self.cadence.misaligned:
             return "samples were lost between the radar and the card"
         if first_offset > self._lead_in_bytes and first_offset % self._frame_bytes:
             return f"the card's byte count began at {first_offset}, not at 0"
@@ -94,11 +94,11 @@ class Receiver:
         while select.select([self._socket], [], [], max(deadline - time.monotonic(), 0.0))[0]:
             # Reading no further than the frame's end hands it on before the next one's packets are copied.
             batch, drained = self._read_batch(min(self.assembler.packets_to_next_frame, BATCH_PACKETS))
-            self._cadence.observe(batch)
+            self.cadence.observe(batch)
             frames = [
                 passed
                 for frame in self.assembler.push_batch(batch)
-                for passed in self._cadence.screen(frame, self.assembler.offset_of(frame))
+                for passed in self.cadence.screen(frame, self.assembler.offset_of(frame))
             ]
             if frames or time.monotonic() >= deadline:
                 return frames

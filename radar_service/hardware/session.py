@@ -9,6 +9,7 @@ from typing import Self
 from radar_service.errors import DeviceError, InputError
 from radar_service.frames import RawFrame
 from radar_service.frames.assembly import AssemblyCounters
+from radar_service.frames.packets import PAYLOAD_BYTES
 from radar_service.hardware import network
 from radar_service.hardware.card import Card, choose_packet_delay_us
 from radar_service.hardware.console import CommandRefused, Console, Firmware, RadarUnresponsive
@@ -133,6 +134,7 @@ class RadarSession:
             self._launch(COMMAND_S)
         except (RadarUnresponsive, CommandRefused) as fault:
             self._launch_after_reset(fault)
+        receiver.cadence.begin(time.time_ns())
         self._progress = 0, time.monotonic()
 
     def identify(self) -> Firmware:
@@ -243,7 +245,7 @@ class RadarSession:
     def _check_progress(self) -> None:
         head, since_s = self._progress
         now_s = time.monotonic()
-        if self.receiver.assembler.head != head:
+        if self.receiver.assembler.head >= head + PAYLOAD_BYTES:  # a short packet is the card giving up on the radar
             self._progress = self.receiver.assembler.head, now_s
         elif now_s - since_s > STALL_S + self.profile.frame_period_s:
             raise self._explain_silence(now_s - since_s)

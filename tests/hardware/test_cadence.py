@@ -16,6 +16,7 @@ SAMPLED_NS = BYTES // FRAME * 50_000_000 + (BYTES % FRAME // 1024 + 1) * 160_000
 def screen(data, sampled_ns):
     """What passes when each packet leaves the card as soon as it is full."""
     assembler, cadence, passed = FrameAssembler(PROFILE), Cadence(PROFILE), []
+    cadence.begin(0)
     rows = np.array([np.frombuffer(packet, np.uint8) for packet in packetise(data.tobytes())[:-1]])
     arrivals_ns = sampled_ns[PAYLOAD - 1 :: PAYLOAD][: len(rows)]
     for first in range(0, len(rows), 7):
@@ -28,16 +29,26 @@ def screen(data, sampled_ns):
     return b"".join(frame.data.tobytes() for frame in passed), cadence.misaligned
 
 
-@pytest.mark.parametrize(("start", "stop"), [(3.5, 7.0), (3.0, 7.5), (3.2, 6.9), (3.9, 5.8)])
+@pytest.mark.parametrize(
+    ("start", "stop"), [(3.5, 7.0), (3.0, 7.5), (3.2, 6.9), (3.9, 5.8), (0.0, 4.3), (3.2, 3.7), (0.0, 0.5)]
+)
 def test_samples_lost_before_the_card_counted_them_yield_no_misaligned_frame(start, stop):
     kept = (start * FRAME > BYTES) | (stop * FRAME <= BYTES)
     passed, misaligned = screen(STREAM[kept], SAMPLED_NS[kept])
     assert misaligned
-    assert passed == STREAM[: 3 * FRAME].tobytes()
+    assert passed == STREAM[: int(start) * FRAME].tobytes()
 
 
-@pytest.mark.parametrize("place", [3.0, 3.5])
+@pytest.mark.parametrize("place", [0.0, 3.0, 3.5])
 def test_a_pause_that_loses_nothing_costs_no_frame(place):
     passed, misaligned = screen(STREAM, SAMPLED_NS + 10**9 * (place * FRAME <= BYTES))
+    assert not misaligned
+    assert passed == STREAM[: 29 * FRAME].tobytes()
+
+
+def test_a_host_that_delays_packets_inside_frames_at_random_costs_no_frame():
+    delays_ns = np.zeros(len(STREAM), np.int64)
+    delays_ns[np.random.default_rng(0).integers(len(STREAM), size=25)] = 30_000_000
+    passed, misaligned = screen(STREAM, SAMPLED_NS + np.cumsum(delays_ns))
     assert not misaligned
     assert passed == STREAM[: 29 * FRAME].tobytes()

@@ -40,7 +40,6 @@ def test_a_fault_is_named_no_frame_is_misaligned_and_the_next_session_streams(em
         emulator.inject(fault)
         assert re.search(cause, read_until_fault(session, frames))
     assert all(is_as_sent(frame, session.profile) for frame in frames)
-    assert session.counters["frames_lost"] >= 1  # at the least, the one whose tail the card held
     emulator.clear(fault)
     with session_for(emulator) as session:
         assert streams_right_frames(session)
@@ -95,3 +94,22 @@ def test_a_radar_found_halted_is_reset_through_the_card(emulator):
     with session_for(emulator) as session:
         assert streams_right_frames(session)
         assert session.counters["radar_resets"] == 1
+
+
+def test_a_ribbon_cable_that_drops_out_and_returns_yields_no_misaligned_frame(emulator):
+    with session_for(emulator, changed_cfg("32 0 25", "32 0 100")) as session:
+        frames = read_frames(session, 2)
+        emulator.inject(Fault.RIBBON)
+        sent = emulator.sensor.frames_sent
+        wait_until(lambda: emulator.sensor.frames_sent > sent + 2)
+        emulator.clear(Fault.RIBBON)
+        assert "samples were lost between the radar and the card" in read_until_fault(session, frames)
+    assert all(is_as_sent(frame, session.profile) for frame in frames)
+
+
+def test_a_frame_that_a_fault_cuts_short_is_counted_as_lost(emulator):
+    with session_for(emulator, changed_cfg("32 0 25", "32 0 1000")) as session:
+        wait_until(lambda: emulator.sensor.frames_sent)
+        emulator.inject(Fault.LVDS_OVERFLOW)
+        read_until_fault(session, [])
+    assert session.counters["frames_lost"] >= 1
