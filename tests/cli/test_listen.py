@@ -1,12 +1,12 @@
+import contextlib
 import json
 import signal
-import subprocess
-import sys
 
 import pytest
 
 from radar_service.cli import main
 from tests.fake_service import FakeService, frame, status, target
+from tests.service.harness import launched
 from tests.service.waiting import DEADLINE_S
 
 
@@ -18,18 +18,13 @@ def service():
 
 @pytest.fixture
 def listen(service):
-    started = []
-
-    def start(*arguments):
-        command = [sys.executable, "-m", "radar_service", "listen", *arguments]
-        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+    def start(*arguments, **variables):
+        process = stack.enter_context(launched("listen", *arguments, **variables))
         service.await_subscriber()
-        return started[-1]
+        return process
 
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
+    with contextlib.ExitStack() as stack:
+        yield start
 
 
 def test_frames_go_to_standard_output_and_troubles_to_standard_error(service, listen):
@@ -41,9 +36,8 @@ def test_frames_go_to_standard_output_and_troubles_to_standard_error(service, li
     assert process.returncode == 0
 
 
-def test_lines_come_at_once_from_the_endpoint_in_the_environment_until_a_signal(service, listen, monkeypatch):
-    monkeypatch.setenv("RADAR_SERVICE_PUBLISH", service.endpoint)
-    process = listen()
+def test_lines_come_at_once_from_the_endpoint_in_the_environment_until_a_signal(service, listen):
+    process = listen(RADAR_SERVICE_PUBLISH=service.endpoint)
     service.send(frame(0, [target()]))
     assert process.stdout.readline().split()[:3] == ["sensor", "frame", "range_m"]
     process.send_signal(signal.SIGINT)
