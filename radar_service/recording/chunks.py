@@ -89,7 +89,7 @@ def _records(file: BinaryIO, position: int, length: int) -> list[McapRecord] | N
     try:
         stream = ReadDataStream(io.BytesIO(file.read(length)))
         chunk = Chunk.read(stream)
-        if not chunk.data and stream.count < length:  # A header of zeros reads as an empty chunk, whose checksum is 0.
+        if stream.count != length:  # The checksum does not cover the length, which says where the next record starts.
             return None
         if chunk.compression:
             chunk = _decompressed(chunk)

@@ -89,6 +89,13 @@ def test_a_flipped_bit_in_the_samples_costs_that_chunk_and_is_reported_as_damage
     assert source.damaged and f"bytes {chunks[3].start} to {chunks[4].start}" in source.warnings[0]
 
 
+def test_a_length_that_reaches_into_the_next_chunk_does_not_cost_that_chunk(original, chunks, tmp_path):
+    data = bytearray(original.read_bytes())
+    data[chunks[2].start + 2] += 1
+    (tmp_path / "a.mcap").write_bytes(data)
+    assert [found.index for found in open_frames(tmp_path / "a.mcap")] == [0, 2, 3, 4, 5]
+
+
 @pytest.mark.parametrize("compression", CompressionType)
 def test_a_recording_that_another_tool_rewrote_opens(original, tmp_path, compression):
     with open_frames(rewrite(original, tmp_path / "a.mcap", compression=compression, chunk_size=100)) as source:
