@@ -27,11 +27,12 @@ EXIT_READER_GONE = 128 + signal.SIGPIPE
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line and return its exit code."""
+    is_the_process = arguments is None
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     # Frames run in parallel, so BLAS needs no threads of its own, and starting them slows NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        with log_to_stderr(), interrupt_on_stop_signals():
+        with log_to_stderr(), interrupt_on_stop_signals(until_exit=is_the_process):
             app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
             return app(arguments, prog_name=PROGRAM, standalone_mode=False) or 0
     except KeyboardInterrupt:

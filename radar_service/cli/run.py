@@ -5,9 +5,6 @@ import contextlib
 from radar_service.cli import options
 from radar_service.errors import InputError
 
-SIGNAL_CHECK_S = 0.5
-"""A signal that the kernel gives to another thread is handled only when the main one wakes."""
-
 
 def command(
     cfg: options.Cfg = None,
@@ -53,5 +50,4 @@ def command(
 
         with Service(radar_cfg, settings) as service:
             service.start()
-            while not service.wait(SIGNAL_CHECK_S):
-                pass
+            service.wait()

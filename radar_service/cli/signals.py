@@ -1,36 +1,63 @@
-"""SIGTERM and Ctrl-C both arrive as `KeyboardInterrupt`, so `with` blocks clean up after either."""
+"""SIGTERM, Ctrl-C and a closed terminal all arrive as `KeyboardInterrupt`, so `with` blocks clean up after each."""
 
+import math
 import os
+import select
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+GRACE_S = 3.0
+"""`timeout` and impatient fingers signal twice. The second must not cut short the stopping of the devices."""
 RETRY_S = 0.05
 """Long enough for the main thread to leave the callback that swallowed an interrupt."""
 
 
 @contextmanager
-def interrupt_on_stop_signals() -> Iterator[None]:
+def interrupt_on_stop_signals(*, until_exit: bool = False) -> Iterator[None]:
+    """With `until_exit`, the process ends after the block: if it was interrupted, nothing may then spoil its exit."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     earlier_hook = sys.unraisablehook
+    interrupted_s = -math.inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted_s
+        if time.monotonic() - interrupted_s > GRACE_S:
+            interrupted_s = time.monotonic()
+            raise KeyboardInterrupt
 
     def retry_swallowed_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
         # Python drops an exception raised in a finaliser or a C callback, and the compiler runs many of both.
+        nonlocal interrupted_s
         if unraisable.exc_type is KeyboardInterrupt:
+            interrupted_s = -math.inf
             threading.Timer(RETRY_S, os.kill, (os.getpid(), signal.SIGINT)).start()
         else:
             earlier_hook(unraisable)
 
-    earlier_handlers = {number: signal.signal(number, signal.default_int_handler) for number in STOP_SIGNALS}
+    under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    numbers = STOP_SIGNALS if under_nohup else (*STOP_SIGNALS, signal.SIGHUP)
+    earlier_handlers = {number: signal.signal(number, interrupt) for number in numbers}
     sys.unraisablehook = retry_swallowed_interrupt
     try:
         yield
     finally:
         sys.unraisablehook = earlier_hook
+        leaving = until_exit and interrupted_s > -math.inf
         for number, handler in earlier_handlers.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_IGN if leaving else handler)
+        if leaving:
+            _abandon_stdout_if_blocked()
+
+
+def _abandon_stdout_if_blocked() -> None:
+    """Python flushes it on exit, which would wait for ever on a reader that has stopped reading."""
+    with suppress(OSError, ValueError, TypeError):
+        if not select.select([], [sys.stdout], [], 0)[1]:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

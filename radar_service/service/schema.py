@@ -108,7 +108,7 @@ class Settings(_Table):
     )
     workers: int = Field(default_factory=_default_workers, ge=1, le=64, description="Detection threads.")
     queue_frames: int = Field(
-        default=4, ge=1, le=256, description="Frames that may wait for a worker before the oldest is dropped."
+        default=8, ge=1, le=256, description="Frames that may wait for a worker before the oldest is dropped."
     )
     frames: int | None = Field(default=None, ge=1, description="Stop after publishing this many frames.")
     record: str | None = Field(default=None, min_length=1, description="Record to this new MCAP file.")

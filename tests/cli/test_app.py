@@ -51,6 +51,19 @@ def test_each_kind_of_failure_has_its_exit_code(error, code, said, monkeypatch, 
     assert capsys.readouterr().err == said
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_that_comes_twice_interrupts_once(stop):
+    earlier = signal.signal(stop, signal.SIG_DFL)  # The tests may run under nohup.
+    interruptions = 0
+    with interrupt_on_stop_signals():
+        for _ in range(2):
+            try:
+                signal.raise_signal(stop)
+            except KeyboardInterrupt:
+                interruptions += 1
+    assert (interruptions, signal.signal(stop, earlier)) == (1, signal.SIG_DFL)
+
+
 def test_a_sigterm_that_lands_in_a_finaliser_still_interrupts():
     class Finalised:
         def __del__(self):

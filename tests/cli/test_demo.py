@@ -7,13 +7,14 @@ import pytest
 
 from radar_service.cli import main
 from radar_service.cli.demo import with_a_free_endpoint
+from radar_service.client import subscribe
 from radar_service.emulator import Target
 from radar_service.messages import parse
 from radar_service.profiles import load_profile
 from radar_service.recording import open_frames
 from radar_service.service.curve import make_keys
 from radar_service.service.settings import Settings
-from tests.service.harness import ANY_PORT, holds, launched
+from tests.service.harness import ANY_PORT, Listener, holds, launched
 from tests.service.waiting import DEADLINE_S
 
 
@@ -81,6 +82,14 @@ def test_the_demo_serves_the_viewer_until_sigterm_and_then_exits_0():
         _, said = demo.communicate(timeout=DEADLINE_S)
     assert demo.returncode == 0
     assert "Traceback" not in said
+
+
+def test_sigterm_ends_a_demo_whose_reader_has_stopped_reading(tmp_path):
+    endpoint = f"ipc://{tmp_path}/s"
+    with subscribe(endpoint) as messages, launched("demo", "--json", "--publish", endpoint) as demo:
+        Listener(messages).next_frame(lambda message: message.frame > 40)  # A pipe holds about 25 of them.
+        demo.terminate()
+        assert demo.wait(DEADLINE_S) == 0
 
 
 def test_the_demo_ends_quietly_when_its_reader_goes_away():
