@@ -1,14 +1,18 @@
 """Directions from each return's gains over the virtual array: NOMP in one short dimension, for one wave or two."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_service.nomp.engine.jit import entry, inlined, kernel
+from radar_service.detection.array import VirtualArray
+from radar_service.detection.returns import Returns
+from radar_service.nomp.engine.jit import inlined, kernel
+from radar_service.nomp.engine.spectrum import separation
 from radar_service.nomp.engine.state import Doubles
 
+Wave = tuple[float, float, float]
+"""The sine of its azimuth, that sine's variance, and its share of a return's energy."""
 Gains = NDArray[np.complex128]
 
 # Points of the coarse search for each element's width of aperture.
@@ -16,14 +20,6 @@ _OVERSAMPLING = 3
 _CYCLES = 12
 # Two waves closer than this share of a beamwidth fit channel errors as well as they fit targets.
 _CLOSEST_BEAMWIDTHS = 0.45
-
-
-class Waves(NamedTuple):
-    """Each field is (K, 2). A return with one wave has no energy in its second."""
-
-    phase_step: Doubles
-    """From one element to the next: pi times the sine of the azimuth."""
-    energy: Doubles
 
 
 @inlined
@@ -96,29 +92,53 @@ def _energy(values: Gains) -> float:
     return energy
 
 
-@entry
-def find_waves(gains: Gains, present: Doubles, needed: Doubles, waves: Waves) -> None:
-    """Fits each row of `gains`, which it uses up. A second wave must explain the energy `needed` for that row.
+@kernel
+def _fill_array(array: VirtualArray, returns: Returns, index: int) -> None:
+    """A return's value at each element, without the phase that it gains between transmitters."""
+    values, gain = array.values, returns.gain[index]
+    for place in range(len(values)):
+        values[place] = 0.0
+    for channel, delay in enumerate(array.delays):
+        value = complex(gain[2 * channel], gain[2 * channel + 1])
+        value *= _turn(-2 * math.pi * delay * returns.record[index]["doppler"])
+        for place in range(len(values)):
+            values[place] += array.mixing[place, channel] * value
 
-    `present` is 1 for the places in the array that have an element, and 0 for the others.
-    """
+
+@inlined
+def _wave(array: VirtualArray, step: float, share: float, noise_share: float) -> Wave:
+    return separation(step / math.pi, 0.0, 2), noise_share / (2 * math.pi**2 * array.spread * share), share
+
+
+@kernel
+def find_waves(array: VirtualArray, returns: Returns, index: int, joint: bool) -> tuple[Wave, Wave]:
+    """The one or two waves of a return. With one, the second has no share."""
+    record, values, present = returns.record[index], array.values, array.present
+    nothing = 0.0, 0.0, 0.0
+    if len(values) == 1:
+        return (math.nan, math.nan, 1.0), nothing
+    if joint:  # The array has been searched already.
+        return _wave(
+            array, 2 * math.pi * record["array"] / len(values), 1.0, record["noise"] / record["energy"]
+        ), nothing
+    _fill_array(array, returns, index)
     elements = 0.0
     for weight in present:
         elements += weight
-    for row in range(len(gains)):
-        values = gains[row]
-        step, gain = _take_wave(values, present, elements, _newton_step(values, _newton_step(values, _scan(values))))
-        waves.phase_step[row, 0], waves.energy[row, 0] = step, elements * _power(gain)
-        misfit = _energy(values)
-        if misfit <= needed[row] or elements < 4:
-            continue
-        other_step, other_gain = _take_wave(values, present, elements, _scan(values))
-        for _ in range(_CYCLES):
-            _add_wave(values, present, step, gain)
-            step, gain = _take_wave(values, present, elements, step)
-            _add_wave(values, present, other_step, other_gain)
-            other_step, other_gain = _take_wave(values, present, elements, other_step)
-        apart = abs((step - other_step + math.pi) % (2 * math.pi) - math.pi) * len(values) / (2 * math.pi)
-        if misfit - _energy(values) > needed[row] and apart > _CLOSEST_BEAMWIDTHS:
-            waves.phase_step[row, 0], waves.energy[row, 0] = step, elements * _power(gain)
-            waves.phase_step[row, 1], waves.energy[row, 1] = other_step, elements * _power(other_gain)
+    energy, noise_share = _energy(values), record["noise"] / (len(array.delays) * record["energy"])
+    step, gain = _take_wave(values, present, elements, _newton_step(values, _newton_step(values, _scan(values))))
+    single = _wave(array, step, 1.0, noise_share), nothing
+    misfit, needed = _energy(values), energy * (array.mismatch + array.split_alpha * noise_share)
+    if not misfit > needed or elements < 4:
+        return single
+    other_step, other_gain = _take_wave(values, present, elements, _scan(values))
+    for _ in range(_CYCLES):
+        _add_wave(values, present, step, gain)
+        step, gain = _take_wave(values, present, elements, step)
+        _add_wave(values, present, other_step, other_gain)
+        other_step, other_gain = _take_wave(values, present, elements, other_step)
+    beamwidths = abs(separation((step - other_step) / math.pi, 0.0, 2)) * len(values) / 2
+    if misfit - _energy(values) <= needed or beamwidths <= _CLOSEST_BEAMWIDTHS:
+        return single
+    first, second = elements * _power(gain) / energy, elements * _power(other_gain) / energy
+    return _wave(array, step, first, noise_share), _wave(array, other_step, second, noise_share)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from radar_service.detection.array import VirtualArray
-from radar_service.detection.report import report
+from radar_service.detection.array import array_transform, virtual_array
+from radar_service.detection.layout import WARNINGS, layout_fault
+from radar_service.detection.report import gates, scales, tabulate
 from radar_service.detection.search import FrameSearch
 from radar_service.detection.settings import DetectorSettings
 from radar_service.errors import InputError
+from radar_service.messages import DETECTION_DTYPE
 from radar_service.profiles import Profile
 
 
@@ -31,23 +33,25 @@ class Detector:
 
     def __init__(self, profile: Profile, settings: DetectorSettings | None = None) -> None:
         self.profile = profile
-        self.settings = settings or DetectorSettings()
-        self._array = VirtualArray(profile)
-        joint = self.settings.model == "joint" and profile.tx * profile.rx > 1
-        self._search = FrameSearch(profile, self.settings, self._array.transform() if joint else None)
+        self.settings = settings = settings or DetectorSettings()
+        self._array = virtual_array(profile)
+        joint = settings.model == "joint" and profile.tx * profile.rx > 1
+        self._search = FrameSearch(profile, settings, array_transform(profile, self._array) if joint else None)
+        self._scales, self._gates = scales(profile, joint), gates(profile, settings)
+        self._table = np.zeros(2 * (settings.max_moving + settings.max_static), DETECTION_DTYPE)
 
     def detect(self, cube: ArrayLike) -> Result:
         """`cube` is complex, (loops, tx, rx, samples), in ADC counts, with zeros for lost samples. It is not changed."""
-        self._search.transform(checked_cube(self.profile, cube))
-        found = self._search.search()
-        detections = report(self.profile, self.settings, found, self._array.directions(found.returns))
-        return Result(detections, found.truncated, ())
+        returns, noise_floor, truncated = self._search.search(checked_cube(self.profile, cube))
+        rows = self._table[: tabulate(returns, noise_floor, self._array, self._scales, self._gates, self._table)]
+        fault = layout_fault(returns, noise_floor, self.profile.loops, self.profile.samples)
+        return Result(rows.take((-rows["snr_db"]).argsort(kind="stable")), truncated, WARNINGS[fault])
 
     def warm_up(self) -> None:
         """Compiles the kernels, or loads them from the cache, so that the first frame is as fast as the others."""
-        noise = np.random.default_rng(0).normal(size=(*self.profile.cube_shape, 2)).view(complex)[..., 0]
+        noise = np.random.default_rng(0).standard_normal((*self.profile.cube_shape, 2), np.float32)
         noise[:, 0, 0] *= 3  # Uneven channels take the longest way through the code.
-        self.detect(noise)
+        self.detect(noise.view(np.complex64)[..., 0])
 
 
 def checked_cube(profile: Profile, cube: ArrayLike) -> NDArray[np.complex64]:
@@ -58,4 +62,5 @@ def checked_cube(profile: Profile, cube: ArrayLike) -> NDArray[np.complex64]:
         )
     if samples.dtype.kind != "c":
         raise InputError(f"the cube holds {samples.dtype}; give complex samples, I + jQ")
-    return np.require(samples, np.complex64, ["C", "W"])
+    # A read-only array is another type to Numba, and would be compiled for again.
+    return np.ascontiguousarray(samples, np.complex64) if samples.flags.writeable else samples.astype(np.complex64, "C")

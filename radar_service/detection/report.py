@@ -1,13 +1,16 @@
 """From bins to the detections that users get: physical units, standard deviations and gates."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_service.detection.array import Directions
-from radar_service.detection.search import Found, Returns
+from radar_service.detection.array import VirtualArray
+from radar_service.detection.azimuth import find_waves
+from radar_service.detection.returns import Returns
 from radar_service.detection.settings import DetectorSettings
-from radar_service.messages import DETECTION_DTYPE
-from radar_service.nomp.engine.state import Doubles
+from radar_service.nomp.engine.jit import entry, kernel
 from radar_service.profiles import Profile
 
 # Leakage from transmitter to receiver lies nearer than both of these.
@@ -16,62 +19,97 @@ _LEAKAGE_BINS = 2.5
 # The receiver's image of a target is at minus its beat and Doppler frequencies, and at least this much weaker.
 _IMAGE_SHARE = 0.01
 _IMAGE_BINS = 0.3
-# A fit leaves out the cells far from its atom, which costs this much variance.
-_PATCH_LOSS = 1.05
+# A fit leaves out the cells far from its atom and stops just short of the optimum, which costs this much variance.
+_FIT_LOSS = 1.15
 
 
-def range_m(profile: Profile, bins: Doubles) -> Doubles:
-    """Before calibration. The beat frequency includes the Doppler shift, which this removes."""
-    doppler_in_beat_bins = profile.samples / (profile.sample_rate_hz * profile.chirping_time_s)
-    return (bins[:, 2] - doppler_in_beat_bins * bins[:, 0]) * profile.range_resolution_m
+class Scales(NamedTuple):
+    samples: int
+    range_bin_m: float
+    range_bias_m: float
+    velocity_bin_mps: float
+    """NaN with one loop."""
+    doppler_in_beat: float
+    """The beat frequency includes the Doppler shift: so many range bins for each Doppler bin."""
+    joint: bool
 
 
-def nearest_range_m(profile: Profile) -> float:
-    return max(_LEAKAGE_M, _LEAKAGE_BINS * profile.range_resolution_m)
+class Gates(NamedTuple):
+    """Each pair is the least and the most that is reported."""
+
+    range_m: tuple[float, float]
+    speed_mps: tuple[float, float]
+    azimuth_deg: tuple[float, float]
+    static: bool
 
 
-def report(profile: Profile, settings: DetectorSettings, found: Found, directions: Directions) -> NDArray[np.void]:
-    """The detections inside the gates, strongest first."""
-    returns, source = found.returns, directions.source
-    bins = returns.bins[source]
-    deviation = np.sqrt(_PATCH_LOSS * returns.variance[source])
-    metres_per_second = profile.velocity_resolution_mps if profile.loops > 1 else np.nan
-    cosine = np.sqrt(1 - directions.sine**2)
-    sine_deviation = np.sqrt(directions.variance)
-    measured_m = range_m(profile, bins)
-
-    table = np.empty(len(source), DETECTION_DTYPE)
-    table["range_m"] = ranges = measured_m - profile.calibration.range_bias_m
-    table["velocity_mps"] = bins[:, 0] * metres_per_second
-    table["azimuth_deg"] = np.degrees(np.arcsin(directions.sine))
-    table["x_m"] = ranges * directions.sine
-    table["y_m"] = ranges * cosine
-    table["snr_db"] = 10 * np.log10(returns.energy[source] * directions.share / found.noise_floor)
-    table["margin_db"] = 10 * np.log10(returns.margin[source])
-    table["range_std_m"] = deviation[:, 2] * profile.range_resolution_m
-    table["velocity_std_mps"] = deviation[:, 0] * metres_per_second
-    # At 90 degrees the slope of the arcsine is infinite, and the error is its square root instead.
-    table["azimuth_std_deg"] = np.degrees(sine_deviation / np.maximum(cosine, np.sqrt(sine_deviation / 2)))
-
-    # Written so that an unknown velocity or azimuth passes its gate.
-    speed, azimuth = np.abs(table["velocity_mps"]), table["azimuth_deg"]
-    hidden = _images(profile, returns)[source] | (ranges < 0)
-    hidden |= measured_m < nearest_range_m(profile) if settings.min_range_m is None else ranges < settings.min_range_m
-    hidden |= measured_m > profile.max_range_m if settings.max_range_m is None else ranges > settings.max_range_m
-    hidden |= (speed < settings.min_speed_mps) | (speed > (settings.max_speed_mps or np.inf))
-    hidden |= (azimuth < settings.min_azimuth_deg) | (azimuth > settings.max_azimuth_deg)
-    if not settings.report_static:
-        hidden |= returns.static[source]
-    shown = np.flatnonzero(~hidden)
-    return table[shown[np.argsort(-table["snr_db"][shown], kind="stable")]]
+def scales(profile: Profile, joint: bool) -> Scales:
+    return Scales(
+        samples=int(profile.samples),
+        range_bin_m=float(profile.range_resolution_m),
+        range_bias_m=float(profile.calibration.range_bias_m),
+        velocity_bin_mps=float(profile.velocity_resolution_mps) if profile.loops > 1 else math.nan,
+        doppler_in_beat=float(profile.samples / (profile.sample_rate_hz * profile.chirping_time_s)),
+        joint=joint,
+    )
 
 
-def _images(profile: Profile, returns: Returns) -> NDArray[np.bool_]:
-    """Which returns are the image of a stronger one, made by the imbalance of I and Q."""
-    doppler, beat = returns.bins[:, 0], returns.bins[:, 2]
-    image, target = np.nonzero(np.abs(beat[:, None] + (beat - profile.samples)) < _IMAGE_BINS)
-    matches = np.abs(doppler[image] + doppler[target]) < _IMAGE_BINS
-    matches &= returns.energy[image] < _IMAGE_SHARE * returns.energy[target]
-    found = np.zeros(len(beat), bool)
-    found[image[matches]] = True
-    return found
+def gates(profile: Profile, settings: DetectorSettings) -> Gates:
+    bias_m = profile.calibration.range_bias_m
+    past_leakage_m = max(max(_LEAKAGE_M, _LEAKAGE_BINS * profile.range_resolution_m) - bias_m, 0.0)
+    nearest_m = past_leakage_m if settings.min_range_m is None else settings.min_range_m
+    return Gates(
+        range_m=(float(nearest_m), float(settings.max_range_m or profile.max_range_m - bias_m)),
+        speed_mps=(float(settings.min_speed_mps), float(settings.max_speed_mps or math.inf)),
+        azimuth_deg=(float(settings.min_azimuth_deg), float(settings.max_azimuth_deg)),
+        static=settings.report_static,
+    )
+
+
+@kernel
+def _outside(value: float, gate: tuple[float, float]) -> bool:
+    """An unknown value passes."""
+    return value < gate[0] or value > gate[1]
+
+
+@kernel
+def _is_image(returns: Returns, index: int, samples: int) -> bool:
+    """Whether a return is what the imbalance of I and Q makes of a stronger one."""
+    image = returns.record[index]
+    for target in returns.record[: returns.count[0]]:
+        if image["energy"] < _IMAGE_SHARE * target["energy"]:
+            apart = max(abs(image["beat"] + target["beat"] - samples), abs(image["doppler"] + target["doppler"]))
+            if apart < _IMAGE_BINS:
+                return True
+    return False
+
+
+@entry
+def tabulate(
+    returns: Returns, noise_floor: float, array: VirtualArray, scale: Scales, gate: Gates, table: NDArray[np.void]
+) -> int:
+    """Writes a row for each wave of each return inside the gates, and returns how many there are."""
+    rows = 0
+    for index in range(returns.count[0]):
+        record = returns.record[index]
+        range_m = (record["beat"] - scale.doppler_in_beat * record["doppler"]) * scale.range_bin_m - scale.range_bias_m
+        velocity_mps = record["doppler"] * scale.velocity_bin_mps
+        if _outside(range_m, gate.range_m) or _outside(abs(velocity_mps), gate.speed_mps):
+            continue
+        if (record["static"] and not gate.static) or _is_image(returns, index, scale.samples):
+            continue
+        for sine, sine_variance, share in find_waves(array, returns, index, scale.joint):
+            azimuth_deg = math.degrees(math.asin(sine))
+            if share == 0.0 or _outside(azimuth_deg, gate.azimuth_deg):
+                continue
+            row, cosine, sine_std = table[rows], math.sqrt(1 - sine * sine), math.sqrt(sine_variance)
+            row["range_m"], row["velocity_mps"], row["azimuth_deg"] = range_m, velocity_mps, azimuth_deg
+            row["x_m"], row["y_m"] = range_m * sine, range_m * cosine
+            row["snr_db"] = 10 * math.log10(record["energy"] * share / noise_floor)
+            row["margin_db"] = 10 * math.log10(record["margin"])
+            row["range_std_m"] = math.sqrt(_FIT_LOSS * record["variance"]) * scale.range_bin_m
+            row["velocity_std_mps"] = math.sqrt(_FIT_LOSS * record["doppler_variance"]) * scale.velocity_bin_mps
+            # At 90 degrees the arcsine's slope is infinite, and the error goes with the square root instead.
+            row["azimuth_std_deg"] = math.degrees(sine_std / max(cosine, math.sqrt(sine_std / 2)))
+            rows += 1
+    return rows

@@ -3,9 +3,12 @@
 import math
 
 from radar_service.nomp.engine.jit import entry, inlined, kernel
-from radar_service.nomp.engine.spectrum import cell_power, nearest, separation, wrap
-from radar_service.nomp.engine.state import Atoms, Cfar, Doubles, Integers, Point, Reals, Search, Spectrum
+from radar_service.nomp.engine.lanes import total, zeros
+from radar_service.nomp.engine.spectrum import cell_power, dot, nearest, offset, products, separation, wrap
+from radar_service.nomp.engine.state import Cfar, Doubles, Integers, Point, Reals, Search
 
+# A place is on a line of raised noise when the floor is lower this many cells to both sides.
+_LINE_CELLS = 3
 # What lies in the notch is never quite steady. On real captures up to this share of it appears one bin away.
 _RIDGE_SKIRT = 0.02
 # Within this many bins of the notch, wavering and slow motion look alike.
@@ -58,38 +61,56 @@ def measure_floor(power: Reals, floor: Reals) -> None:
         floor[k2] = n0 * n1 / floor[k2]
 
 
+@inlined
+def _turned(cell: int, length: int) -> int:
+    """`wrap` without a branch, for a cell in the first two periods."""
+    return max(cell - length * (cell >= length), 0)
+
+
 @kernel
-def local_noise(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point) -> float:
-    """From the nearest cells beyond the guard that hold no atom and lie on no lower floor."""
+def _reference_power(search: Search, offsets: Integers, cell: tuple[int, int, int], lowest_floor: float) -> float:
+    """From the first cells at some offsets that hold no atom and lie on no lower floor."""
+    data, cfar, floor, taken = search.spectrum.data, search.cfar, search.cfar.floor, search.atoms.taken
+    n0, n1, n2, lanes = data.shape
+    skipped_row = 0 if search.spectrum.notched else -1
+    count, index, squares = 0, 0, zeros(data)
+    for index in range(len(offsets)):
+        k0, k1 = _turned(cell[0] + offsets[index, 0], n0), _turned(cell[1] + offsets[index, 1], n1)
+        k2 = _turned(cell[2] + offsets[index, 2], n2)
+        if floor[k2] < lowest_floor or taken[k0, k1, k2] or k0 == skipped_row:
+            continue
+        at = offset(data, k0, k1, k2)
+        squares += products(data, at, data, at, lanes)
+        if cfar.rank:
+            cfar.samples[count] = dot(data, at, data, at, lanes)
+        count += 1
+        if count == cfar.reference_cells:
+            break
+    search.spectrum.work[0] += 6 * index + count * (lanes // 2 + (30 if cfar.rank else 0))
+    if count == 0:
+        return typical_power(data, cfar.sample_cells, cfar.samples)
+    if cfar.rank:
+        return order_statistic(cfar.samples, count, max(1, nearest(cfar.rank * count / cfar.reference_cells)))
+    return total(squares) / count
+
+
+@kernel
+def local_noise(search: Search, place: Point) -> float:
+    """From the nearest cells beyond the guard; on a line of raised noise, no less than from the cells along it."""
+    cfar, floor = search.cfar, search.cfar.floor
     if cfar.known_noise > 0.0:
         return max(cfar.known_noise, cfar.least_noise)
-    data, offsets = spectrum.data, cfar.offsets
-    n0, n1, n2, lanes = data.shape
-    c0, c1, c2 = wrap(nearest(place[0]), n0), wrap(nearest(place[1]), n1), wrap(nearest(place[2]), n2)
-    lowest_floor = cfar.floor_tolerance * cfar.floor[c2]
-    count, index, power_sum = 0, 0, 0.0
-    while count < cfar.reference_cells and index < len(offsets):
-        k0, k1 = wrap(c0 + offsets[index, 0], n0), wrap(c1 + offsets[index, 1], n1)
-        k2 = wrap(c2 + offsets[index, 2], n2)
-        index += 1
-        if cfar.floor[k2] < lowest_floor or atoms.taken[k0, k1, k2] or (spectrum.notched and k0 == 0):
-            continue
-        power = cell_power(data, k0, k1, k2)
-        cfar.samples[count] = power
-        power_sum += power
-        count += 1
-    spectrum.work[0] += 6 * index + count * lanes
-    if count == 0:
-        return max(typical_power(data, cfar.sample_cells, cfar.samples), cfar.least_noise)
-    if cfar.rank:
-        rank = max(1, nearest(cfar.rank * count / cfar.reference_cells))
-        return max(order_statistic(cfar.samples, count, rank), cfar.least_noise)
-    return max(power_sum / count, cfar.least_noise)
+    n0, n1, n2 = search.atoms.taken.shape
+    cell = wrap(nearest(place[0]), n0), wrap(nearest(place[1]), n1), wrap(nearest(place[2]), n2)
+    lowest_floor, least = cfar.floor_tolerance * floor[cell[2]], cfar.least_noise
+    if max(floor[wrap(cell[2] - _LINE_CELLS, n2)], floor[wrap(cell[2] + _LINE_CELLS, n2)]) < lowest_floor:
+        least, lowest_floor = max(least, _reference_power(search, cfar.line_offsets, cell, lowest_floor)), 0.0
+    return max(least, _reference_power(search, cfar.offsets, cell, lowest_floor))
 
 
 @kernel
-def ridge_threshold(data: Reals, cfar: Cfar, place: Point) -> float:
-    """What a candidate must exceed so as not to be the wavering of what lies in the notch.
+def ridge_threshold(data: Reals, cfar: Cfar, place: Point, level: float) -> float:
+    """Raises a threshold so that a candidate is not the wavering of what lies in the notch.
 
     Wavering spreads alike to both sides, and a sinusoid lies on one. So away from the notch the cells at the opposite
     frequency tell how much there is.
@@ -104,7 +125,7 @@ def ridge_threshold(data: Reals, cfar: Cfar, place: Point) -> float:
         for k2 in range(first2, first2 + 2):
             opposite += cell_power(data, wrap(k0, n0), wrap(nearest(place[1]), n1), wrap(k2, n2)) / 4
     least = most / away**4 if away < _RIDGE_WIDTH else 0.0
-    return max(least, ridge * _RIDGE_JITTER / n0, min(most, cfar.alpha * opposite))
+    return max(level, least, min(most, cfar.alpha * opposite)) + ridge * _RIDGE_JITTER / n0
 
 
 @inlined
@@ -122,10 +143,13 @@ def stray_share(drift: float, array_mismatch: float, away0: float, away2: float)
 
 
 @kernel
-def mismatch(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point, energy: float) -> float:
+def mismatch(search: Search, place: Point, energy: float) -> float:
     """The energy that stronger atoms may leave at a place because they are not quite sinusoids."""
+    spectrum, atoms, cfar = search.spectrum, search.atoms, search.cfar
     n0, _, n2, _ = spectrum.data.shape
     left = 0.0
+    if cfar.smear == 0.0 and cfar.array_mismatch == 0.0:
+        return left
     for atom in range(atoms.count[0]):
         if atoms.record[atom]["energy"] > energy:
             drift = cfar.smear * abs(separation(atoms.frequency[atom, 0], 0.0, n0))
@@ -139,12 +163,9 @@ def mismatch(spectrum: Spectrum, atoms: Atoms, cfar: Cfar, place: Point, energy:
 @kernel
 def threshold(search: Search, place: Point, energy: float) -> tuple[float, float]:
     """The noise around a candidate of some energy, and the threshold for its statistic."""
-    spectrum, atoms, cfar = search.spectrum, search.atoms, search.cfar
-    noise = local_noise(spectrum, atoms, cfar, place)
+    cfar = search.cfar
+    noise = local_noise(search, place)
     level = cfar.alpha * noise
-    if spectrum.notched:
-        level = max(level, ridge_threshold(spectrum.data, cfar, place))
-    level += cfar.doubt[wrap(nearest(place[2]), len(cfar.doubt))]
-    if cfar.smear > 0.0 or cfar.array_mismatch > 0.0:
-        level += mismatch(spectrum, atoms, cfar, place, energy)
-    return noise, level
+    if search.spectrum.notched:
+        level = ridge_threshold(search.spectrum.data, cfar, place, level)
+    return noise, level + cfar.doubt[wrap(nearest(place[2]), len(cfar.doubt))] + mismatch(search, place, energy)

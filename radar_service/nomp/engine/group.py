@@ -220,9 +220,10 @@ def _move(group: Group, size: int, share: float) -> None:
 
 
 @kernel
-def fit(search: Search, size: int, enough: float) -> float:
-    """Fits the first `size` members until a step promises less energy than `enough`, and takes them off the patch.
+def fit(search: Search, size: int, enough: float, misfit: float, haste: float) -> float:
+    """Fits the first `size` members, and takes them off the patch, where the old fit left the energy `misfit`.
 
+    It stops when a step promises less than `enough`, or than the share `haste` of the change from the old fit.
     Returns the energy that more steps may yet gain, or -1 if the members cannot be told apart.
     """
     spectrum, group, plan = search.spectrum, search.group, search.plan
@@ -230,9 +231,9 @@ def fit(search: Search, size: int, enough: float) -> float:
     if explained < 0.0:
         return -1.0
     promised = newton_step(group, size)
-    share = 1.0
+    share, explained_before = 1.0, patch_energy(group) - misfit
     for _ in range(plan.steps):
-        if promised * share <= enough or share < plan.shortest_step:
+        if promised * share <= max(enough, haste * abs(explained - explained_before)) or share < plan.shortest_step:
             break
         if share == 1.0:
             for member in range(size):

@@ -14,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+Lanes = Any
+"""For annotations: the type exists only inside kernels."""
 _FAST = ("contract", "reassoc", "nsz")
 
 

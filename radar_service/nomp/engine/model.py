@@ -2,14 +2,21 @@
 
 import math
 
+import numpy as np
+
 from radar_service.nomp.engine.cfar import sidelobe
 from radar_service.nomp.engine.group import add_members, copy_patch, patch_energy, trace_curves
 from radar_service.nomp.engine.jit import inlined, kernel
-from radar_service.nomp.engine.spectrum import draw, nearest, separation, wrap, wrap_sign
+from radar_service.nomp.engine.peaks import mark_changed
+from radar_service.nomp.engine.spectrum import SIDELOBE, draw, nearest, separation, wrap, wrap_sign
 from radar_service.nomp.engine.state import Atoms, Point, Search
 
-# Atoms this many bins apart, along every axis, are fitted together.
+# Atoms are fitted together when they disturb each other as much as two that lie this many bins apart on one axis.
 NEIGHBOURHOOD = 2.0
+# Where a group leaves this many times the typical noise, it lies on something extended that no fit can get right.
+# It may then stop short by this share of the excess.
+_ROUGH = 2.0
+_ROUGH_SLACK = 0.6
 
 
 @inlined
@@ -37,7 +44,7 @@ def gather(search: Search, place: Point, last: int) -> tuple[int, float]:
         if abs(separation(atoms.frequency[atom, 2], place[2], atoms.taken.shape[2])) > NEIGHBOURHOOD or atom == last:
             continue
         d0, d1, d2 = _distances(atoms, atom, place)
-        if max(d0, d1) <= NEIGHBOURHOOD:
+        if sidelobe(d0) * sidelobe(d1) * sidelobe(d2) >= sidelobe(NEIGHBOURHOOD):
             seat, squared = size, d0 * d0 + d1 * d1 + d2 * d2
             while seat and distance[seat - 1] > squared:
                 members[seat], distance[seat] = members[seat - 1], distance[seat - 1]
@@ -67,10 +74,30 @@ def gather(search: Search, place: Point, last: int) -> tuple[int, float]:
 
 
 @kernel
-def _toggle(search: Search, atom: int, sign: float) -> None:
-    """Puts an atom into the model (+1), which takes it out of the residual, or the reverse (-1)."""
+def _change(search: Search, member: int) -> float:
+    """The energy of the difference between an atom and its new fit, as far as its sidelobes go."""
+    atoms, group = search.atoms, search.group
+    atom, lanes = group.members[member], atoms.gain.shape[1]
+    moved = 0.0
+    for axis in range(3):
+        moved += (group.frequency[member, axis] - atoms.frequency[atom, axis]) ** 2
+    old, new = atoms.gain[atom], group.gain[member]
+    difference = 0.0
+    for lane in range(lanes):
+        difference += (np.float64(new[lane]) - old[lane]) ** 2
+    energy = max(group.energy[member], atoms.record[atom]["energy"])
+    return min(difference + math.pi**2 * moved * energy, energy)
+
+
+@kernel
+def _toggle(search: Search, atom: int, sign: float, energy: float) -> None:
+    """Puts an atom into the model (+1), which takes it out of the residual, or the reverse (-1).
+
+    It is drawn as far as the sidelobes of some energy show: its own, or that of a change to it.
+    """
     place, taken = place_of(search.atoms, atom), search.atoms.taken
-    draw(search.spectrum, search.peaks.touched, place, search.atoms.gain[atom], -sign, search.plan.faint)
+    loudness = SIDELOBE * math.sqrt(energy / search.plan.faint)
+    draw(search.spectrum, search.peaks.touched, place, search.atoms.gain[atom], -sign, loudness)
     n0, n1, n2 = taken.shape
     for corner in range(8):
         k0, k1 = wrap(math.floor(place[0]) + (corner >> 2), n0), wrap(math.floor(place[1]) + (corner >> 1 & 1), n1)
@@ -85,13 +112,19 @@ def commit(search: Search, before: int, after: int, place: Point, change: float,
     """
     atoms, group = search.atoms, search.group
     for member in range(before):
-        _toggle(search, group.members[member], -1.0)
+        atom = group.members[member]
+        group.change[member] = _change(search, member) if member < after else atoms.record[atom]["energy"]
+        _toggle(search, atom, -1.0, group.change[member])
     for atom in range(atoms.count[0]):
         d0, d1, d2 = _distances(atoms, atom, place)
         atoms.record[atom]["unsettled"] += abs(change) * sidelobe(d0) * sidelobe(d1) * sidelobe(d2)
         atoms.record[atom]["judged"] = False
+    mark_changed(search.spectrum, search.peaks, place)
     search.spectrum.work[0] += 20 * atoms.count[0]
     misfit = max(patch_energy(group) * group.patch.shape[3] / group.patch.size, search.cfar.least_noise)
+    slack = search.plan.tolerance * misfit
+    if after > 1 and search.plan.typical > 0.0:
+        slack += _ROUGH_SLACK * max(misfit - _ROUGH * search.plan.typical, 0.0)
     for member in range(after):
         atom = group.members[member]
         for axis in range(3):
@@ -99,9 +132,9 @@ def commit(search: Search, before: int, after: int, place: Point, change: float,
         for lane in range(atoms.gain.shape[1]):
             atoms.gain[atom, lane] = group.gain[member, lane]
         record = atoms.record[atom]
-        record["energy"], record["misfit"], record["measured"] = group.energy[member], misfit, False
+        record["energy"], record["slack"], record["measured"] = group.energy[member], slack, False
         record["unsettled"] = unsettled if member == after - 1 else 0.0
-        _toggle(search, atom, 1.0)
+        _toggle(search, atom, 1.0, group.change[member] if member < before else group.energy[member])
 
 
 @kernel

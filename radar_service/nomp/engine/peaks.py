@@ -7,7 +7,7 @@ transform is needed, and the search follows the residual as atoms are drawn.
 import math
 
 from radar_service.nomp.engine.jit import inlined, kernel
-from radar_service.nomp.engine.lanes import LANES, largest_total, load, total, zeros
+from radar_service.nomp.engine.lanes import LANES, Lanes, largest_total, load, total, zeros
 from radar_service.nomp.engine.spectrum import nearest, offset, wrap, wrap_sign
 from radar_service.nomp.engine.state import CHANGED, STALE, TILE, Peaks, Point, Reals, Spectrum
 
@@ -25,7 +25,7 @@ def _next_cell(data: Reals, axis: int, cell: int, stride: int) -> tuple[int, flo
 
 
 @inlined
-def _corner_powers(data: Reals, at: int, next0: tuple[int, float], next2: tuple[int, float]):  # type: ignore[no-untyped-def]
+def _corner_powers(data: Reals, at: int, next0: tuple[int, float], next2: tuple[int, float]) -> tuple[Lanes, ...]:
     """Lanes of power at a cell, and half a bin on along the last axis, the first, and both."""
     (step0, sign0), (step2, sign2) = next0, next2
     here = along2 = along0 = both = zeros(data)
@@ -43,58 +43,74 @@ def _corner_powers(data: Reals, at: int, next0: tuple[int, float], next2: tuple[
     return here, 0.5 * along2, 0.5 * along0, 0.25 * both
 
 
+@inlined
+def _enter(peaks: Peaks, tile0: int, tile2: int, power: float) -> None:
+    tree = peaks.tournament
+    node = len(tree) // 2 + tile0 * peaks.touched.shape[1] + tile2
+    while node >= 1 and tree[node] != power:
+        tree[node] = power
+        power, node = max(power, tree[node ^ 1]), node // 2
+
+
 @kernel
 def _survey_tile(spectrum: Spectrum, peaks: Peaks, tile0: int, tile2: int) -> None:
+    """Works out a tile's powers, and enters the highest in the tournament."""
     data = spectrum.data
     n0, n1, n2, lanes = data.shape
+    first, highest = tile2 * TILE, 0.0
     for k0 in range(tile0 * TILE, min((tile0 + 1) * TILE, n0)):
         next0 = _next_cell(data, 0, k0, n1 * n2 * lanes)
         for k1 in range(n1):
-            row, powers = offset(data, k0, k1, 0), peaks.power[k0, k1]
-            for k2 in range(tile2 * TILE, min((tile2 + 1) * TILE, n2)):
-                here, along2, along0, both = _corner_powers(
-                    data, row + k2 * lanes, next0, _next_cell(data, 2, k2, lanes)
-                )
-                powers[k2] = largest_total(here, along2, along0, both)
+            at = offset(data, k0, k1, first)
+            powers, spent = peaks.power[k0, k1, first : first + TILE], peaks.spent[k0, k1, first : first + TILE]
+            for index in range(len(powers)):
+                next2 = _next_cell(data, 2, first + index, lanes)
+                here, along2, along0, both = _corner_powers(data, at + index * lanes, next0, next2)
+                powers[index] = 0 if spent[index] else largest_total(here, along2, along0, both)
+                highest = max(highest, powers[index])
+    _enter(peaks, tile0, tile2, highest)
     peaks.touched[tile0, tile2] &= CHANGED
     spectrum.work[0] += min(TILE, n0) * n1 * TILE * (6 + lanes // 2)
 
 
 @kernel
-def _rank_tile(peaks: Peaks, tile0: int, tile2: int) -> tuple[int, int, int]:
-    """Enters a tile's highest untried cell in the tournament, and returns that cell."""
-    n0, n1, n2 = peaks.power.shape
-    best, cell = 0.0, (0, 0, 0)
+def _highest_cell(peaks: Peaks, tile0: int, tile2: int) -> tuple[int, int, int]:
+    """A tile's highest untried cell, which this enters in the tournament."""
+    n0, n1, _ = peaks.power.shape
+    highest, cell = 0.0, (0, 0, 0)
     for k0 in range(tile0 * TILE, min((tile0 + 1) * TILE, n0)):
         for k1 in range(n1):
-            powers, spent = peaks.power[k0, k1], peaks.spent[k0, k1]
-            for k2 in range(tile2 * TILE, min((tile2 + 1) * TILE, n2)):
-                if powers[k2] > best and not spent[k2]:
-                    best, cell = powers[k2], (k0, k1, k2)
-    tree = peaks.tournament
-    node = len(tree) // 2 + tile0 * peaks.touched.shape[1] + tile2
-    tree[node] = best
-    while node > 1:
-        node //= 2
-        tree[node] = max(tree[2 * node], tree[2 * node + 1])
+            for index, power in enumerate(peaks.power[k0, k1, tile2 * TILE : (tile2 + 1) * TILE]):
+                if power > highest:
+                    highest, cell = power, (k0, k1, tile2 * TILE + index)
+    _enter(peaks, tile0, tile2, highest)
     return cell
 
 
 @kernel
+def mark_changed(spectrum: Spectrum, peaks: Peaks, place: Point) -> None:
+    """Flags the tiles within an atom's reach of a place."""
+    n0, _, n2 = peaks.power.shape
+    reach0, reach2 = min(spectrum.reach, n0 // 2), min(spectrum.reach, n2 // 2)
+    for k0 in range(nearest(place[0]) - reach0, nearest(place[0]) + reach0 + 1, 2):
+        for k2 in range(nearest(place[2]) - reach2, nearest(place[2]) + reach2 + 1, 2):
+            peaks.touched[wrap(k0, n0) // TILE, wrap(k2, n2) // TILE] |= CHANGED
+
+
+@kernel
 def reopen(spectrum: Spectrum, peaks: Peaks) -> None:
-    """Brings the tiles that have changed since the last call up to date, and lets their cells be tried again."""
-    n0, n1, n2 = peaks.power.shape
+    """Lets the cells of the tiles that have changed since the last call be tried again."""
+    n0, n1, _ = peaks.power.shape
     for tile0 in range(peaks.touched.shape[0]):
         for tile2 in range(peaks.touched.shape[1]):
-            if peaks.touched[tile0, tile2] & STALE:
-                _survey_tile(spectrum, peaks, tile0, tile2)
             if peaks.touched[tile0, tile2] & CHANGED:
                 peaks.touched[tile0, tile2] = 0
                 for k0 in range(tile0 * TILE, min((tile0 + 1) * TILE, n0)):
                     for k1 in range(n1):
-                        for k2 in range(tile2 * TILE, min((tile2 + 1) * TILE, n2)):
-                            peaks.spent[k0, k1, k2] = 0
-                _rank_tile(peaks, tile0, tile2)
+                        spent = peaks.spent[k0, k1, tile2 * TILE : (tile2 + 1) * TILE]
+                        for index in range(len(spent)):
+                            spent[index] = 0
+                _survey_tile(spectrum, peaks, tile0, tile2)
 
 
 @kernel
@@ -111,7 +127,8 @@ def highest_peak(spectrum: Spectrum, peaks: Peaks, least: float) -> tuple[float,
         tile0, tile2 = divmod(node - len(tree) // 2, peaks.touched.shape[1])
         if peaks.touched[tile0, tile2] & STALE:
             _survey_tile(spectrum, peaks, tile0, tile2)
-        k0, k1, k2 = _rank_tile(peaks, tile0, tile2)
+            continue
+        k0, k1, k2 = _highest_cell(peaks, tile0, tile2)
         spectrum.work[0] += 250
         if tree[node] >= tree[1] > least:
             lanes = data.shape[3]
@@ -130,4 +147,5 @@ def spend(peaks: Peaks, place: Point) -> None:
     first0, first2 = math.floor(place[0] - 0.25), math.floor(place[2] - 0.25)
     for k0 in range(first0, first0 + 2):
         for k2 in range(first2, first2 + 2):
-            peaks.spent[wrap(k0, n0), wrap(nearest(place[1]), n1), wrap(k2, n2)] = 1
+            cell = wrap(k0, n0), wrap(nearest(place[1]), n1), wrap(k2, n2)
+            peaks.spent[cell], peaks.power[cell] = 1, 0

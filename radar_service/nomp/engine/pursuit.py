@@ -2,25 +2,23 @@
 
 import math
 
-from radar_service.nomp.engine.cfar import measure_floor, threshold, typical_power
+from radar_service.nomp.engine.cfar import measure_floor, mismatch, threshold, typical_power
 from radar_service.nomp.engine.group import fit, patch_energy
 from radar_service.nomp.engine.jit import entry, kernel, step
 from radar_service.nomp.engine.model import commit, forget, gather, place_of
 from radar_service.nomp.engine.peaks import highest_peak, reopen, spend
 from radar_service.nomp.engine.reference import by_reference
 from radar_service.nomp.engine.spectrum import cell_power
-from radar_service.nomp.engine.state import Atoms, Point, Reals, Search
+from radar_service.nomp.engine.state import CHANGED, Atoms, Point, Reals, Search
 
 # What an unsettled atom leaves in the residual must stay under this share of the next peak, or it may be that peak.
 _SETTLED_SHARE = 0.5
 # An atom is fitted again when that may gain this many times the tolerance of a fit.
-_UNSETTLED = 10.0
+_UNSETTLED = 5.0
 # A coarse peak under this share of its threshold cannot pass once refined.
 _HOPELESS = 0.55
 # Growth may use this share of the work, so that some is left for the test.
 _GROWTH_SHARE = 0.7
-# A fit that only decides a test is worked out to this share of the energy at stake.
-_STATISTIC_TOLERANCE = 0.02
 
 
 @kernel
@@ -30,12 +28,12 @@ def settle(search: Search, least: float) -> bool:
     moved = False
     for atom in range(atoms.count[0]):
         record = atoms.record[atom]
-        enough = max(least, _UNSETTLED * plan.tolerance * record["misfit"])
+        enough = max(least, _UNSETTLED * record["slack"])
         if record["unsettled"] <= enough or search.spectrum.work[0] > plan.max_work:
             continue
         place = place_of(atoms, atom)
         size, misfit = gather(search, place, atom)
-        unsettled = fit(search, size, enough / _UNSETTLED)
+        unsettled = fit(search, size, enough / _UNSETTLED, misfit, 0.0)
         gained = misfit - patch_energy(search.group)
         if unsettled >= 0.0 and gained > enough / _UNSETTLED:
             commit(search, size, size, place, gained, unsettled)
@@ -49,12 +47,14 @@ def settle(search: Search, least: float) -> bool:
 def try_peak(search: Search, place: Point, power: float, admission: float) -> bool:
     """Fits a new atom with its neighbours. Keeps it, if there is room, when it explains a share of its threshold."""
     atoms, group, plan = search.atoms, search.group, search.plan
+    if power < _HOPELESS * admission * mismatch(search, place, power):
+        return False
     noise, level = threshold(search, place, power)
     if power < _HOPELESS * admission * level:
         return False
     new = atoms.count[0]
     size, misfit = gather(search, place, new)
-    unsettled = fit(search, size, plan.tolerance * max(noise, power / 4))
+    unsettled = fit(search, size, plan.tolerance * noise, misfit, plan.haste / (3 if size > 1 else 100))
     gained = statistic = misfit - patch_energy(group)
     if plan.forward_only and not search.cfar.refined:
         statistic = _grid_power(search.spectrum.data, place)
@@ -113,9 +113,7 @@ def judge(search: Search, atom: int, remove: bool) -> None:
         if measured:
             return
     size, misfit = gather(search, place, atom)
-    at_stake = min(record["statistic"], record["energy"])
-    enough = max(plan.tolerance * record["noise"], _STATISTIC_TOLERANCE * at_stake)
-    unsettled = fit(search, size - 1, enough) if size > 1 else 0.0
+    unsettled = fit(search, size - 1, plan.tolerance * record["noise"], misfit, plan.haste) if size > 1 else 0.0
     lost = patch_energy(group) - misfit
     if remove:
         if not unsettled >= 0.0:  # Its neighbours stay as they are.
@@ -124,19 +122,20 @@ def judge(search: Search, atom: int, remove: bool) -> None:
         forget(atoms, atom)
     elif unsettled >= 0.0:
         on_patch = place[0] - group.origin[0], place[1] - group.origin[1], place[2] - group.origin[2]
-        record["statistic"] = lost if search.cfar.refined else _grid_power(group.patch, on_patch)
+        record["statistic"] = lost - unsettled if search.cfar.refined else _grid_power(group.patch, on_patch)
 
 
 @kernel
-def _next_to_judge(atoms: Atoms) -> tuple[int, bool]:
+def _next_to_judge(atoms: Atoms, removed: bool) -> tuple[int, bool]:
     """The atom that needs attention, or -1, and whether it is to be removed.
 
-    A removal changes the other margins little, so each is brought up to date when it is the lowest, and at the end.
+    A removal raises the statistics near it and changes the rest little. So after one, a margin is brought up to date
+    when it is the lowest, and at the end.
     """
     weakest, lowest, stale = -1, 1.0, -1
     for atom in range(atoms.count[0]):
         record = atoms.record[atom]
-        if not record["measured"]:
+        if not (record["measured"] or removed):
             return atom, False
         if not record["judged"]:
             stale = atom
@@ -156,7 +155,7 @@ def prune(search: Search) -> None:
                 break
         removed = False
         while search.spectrum.work[0] <= plan.max_work and not plan.forward_only:
-            atom, remove = _next_to_judge(atoms)
+            atom, remove = _next_to_judge(atoms, removed)
             search.spectrum.work[0] += 2 * atoms.count[0]
             if atom < 0:
                 break
@@ -164,18 +163,29 @@ def prune(search: Search) -> None:
             removed |= remove
 
 
+@kernel
+def _reset(search: Search) -> None:
+    search.spectrum.work[0] = search.atoms.count[0] = 0
+    taken, touched = search.atoms.taken, search.peaks.touched
+    for cell in range(taken.size):
+        taken[0, 0, cell] = 0
+    for tile in range(touched.size):
+        touched[0, tile] = CHANGED
+    reopen(search.spectrum, search.peaks)
+
+
 @entry
-def pursue(state: Search, find_floor: bool) -> bool:
+def pursue(state: Search) -> bool:
     """Finds the atoms in the spectrum, and leaves the residual there. True if a budget ran out."""
     search = by_reference(state)
     spectrum, cfar, plan = search.spectrum, search.cfar, search.plan
-    if find_floor:
-        reopen(spectrum, search.peaks)
+    _reset(search)
+    if cfar.floor_tolerance > 0.0:
         measure_floor(search.peaks.power, cfar.floor)
     typical, admission, truncated, rounds = math.inf, plan.admission, False, 0
     while True:
-        earlier, typical = typical, typical_power(spectrum.data, cfar.sample_cells, cfar.samples)
-        typical = max(min(typical, plan.highest_typical), cfar.least_noise)
+        earlier, typical = typical, plan.typical or typical_power(spectrum.data, cfar.sample_cells, cfar.samples)
+        typical = max(typical, cfar.least_noise)
         # Sidelobes raise the typical cell, so initialising goes on for as long as taking atoms out lowers it.
         if rounds or truncated or not typical < 0.8 * earlier:
             prune(search)

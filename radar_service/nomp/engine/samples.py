@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_service.nomp.engine.solver import Complexes, Effort, Rule, Solver
+from radar_service.nomp.engine.solver import Complexes, Effort, Imperfections, Rule, Solver
 from radar_service.nomp.engine.state import Doubles
 
 # Noise is taken to be at least this share of the data's energy, so that rounding errors are not detected.
@@ -42,18 +42,20 @@ def solve(y: Complexes, rule: Rule, max_components: int, initialise: bool = True
     if not initialise:
         effort = dataclasses.replace(effort, admission=1.0, forward_only=True)
     rule = dataclasses.replace(rule, noise_power=(math.sqrt(rule.noise_power) / scale) ** 2)
-    solver = Solver(arranged.shape[:3], y.shape[-1], rule, max_components, effort)
+    solver = Solver(arranged.shape[:3], y.shape[-1], rule, max_components, effort, Imperfections(), np.float64)
     solver.cells[...] = arranged / scale
-    solver.transform()
-    found = solver.run(least_noise=_DYNAMIC_RANGE * solver.energy())
+    truncated = solver.run(_DYNAMIC_RANGE * solver.transform())
 
-    order = np.argsort(-np.square(np.abs(found.gains)).sum(axis=1), kind="stable")
-    radians = 2 * np.pi * found.bins[order][:, seats] / lengths
+    atoms = solver.atoms
+    record = atoms.record[: atoms.count[0]]
+    order = np.argsort(-record["energy"], kind="stable")
+    radians = 2 * np.pi * atoms.frequency[order][:, seats] / lengths
+    gains = atoms.gain[order].view(np.complex128)[:, : solver.snapshots]
     to_first_sample = np.exp(-0.5j * radians @ (lengths - 1)) * scale / math.sqrt(lengths.prod())
     frequencies = (radians + np.pi) % (2 * np.pi) - np.pi
     return Solution(
         np.where(frequencies < np.pi, frequencies, -np.pi),
-        found.gains[order] * to_first_sample[:, None],
-        10 * np.log10(np.maximum(found.margin[order], 1e-30)),
-        found.truncated,
+        gains * to_first_sample[:, None],
+        10 * np.log10(record["statistic"] / record["threshold"])[order],
+        truncated,
     )

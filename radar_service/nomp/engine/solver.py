@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -16,8 +16,6 @@ from radar_service.nomp.engine.pursuit import pursue
 from radar_service.nomp.engine.spectrum import centre_time
 from radar_service.nomp.engine.state import (
     ATOM_RECORD,
-    CHANGED,
-    STALE,
     TILE,
     Atoms,
     Cfar,
@@ -26,7 +24,6 @@ from radar_service.nomp.engine.state import (
     Integers,
     Peaks,
     Plan,
-    Reals,
     Search,
     Spectrum,
 )
@@ -69,27 +66,27 @@ class Effort:
     steps: int = 30
     shortest_step: float = 0.01
     tolerance: float = 1e-3
+    haste: float = 0.01
     independence: float = 0.01
     faint: float = 0.0
     """Sidelobes under this share of the typical cell are not drawn."""
     max_work: int = 1 << 36
 
 
-class Components(NamedTuple):
-    """The atoms that passed, in no order. Powers are summed over the snapshots."""
+@dataclass(frozen=True)
+class Imperfections:
+    """How real data depart from sinusoids in white noise. `Spectrum` and `Cfar` explain the fields that they share."""
 
-    bins: Doubles
-    """(K, 3) frequencies in DFT bins, not wrapped."""
-    gains: NDArray[np.complex128]
-    """(K, S) of unit-energy sinusoids, with time counted from the middle."""
-    noise: Doubles
-    margin: Doubles
-    """The statistic over its threshold."""
-    truncated: bool
+    notched: bool = False
+    band: int | None = None
+    """How many cells of the last axis hold the usual noise, where the others hold less."""
+    floor_tolerance: float = 0.0
+    smear: float = 0.0
+    array_mismatch: float = 0.0
 
 
 class Solver:
-    """Solves problems of one shape without allocating. Fill `cells`, call `transform`, then `run`."""
+    """Solves problems of one shape without allocating. Fill `cells`, call `transform` and `run`, and read `atoms`."""
 
     def __init__(
         self,
@@ -98,25 +95,20 @@ class Solver:
         rule: Rule,
         max_components: int,
         effort: Effort,
-        *,
-        dtype: DTypeLike = np.float64,
-        notched: bool = False,
-        band: int | None = None,
+        flaws: Imperfections,
+        dtype: DTypeLike,
     ) -> None:
-        """`band` is how many cells of the last axis hold the usual noise, where the others hold less."""
-        self.shape, self.snapshots, self.rule, self.effort = shape, snapshots, rule, effort
+        self.shape, self.snapshots, self.rule = shape, snapshots, rule
         lanes = _whole_lanes(2 * snapshots)
         self.data = _aligned_zeros((*shape, lanes), dtype)
-        self._padded_cells: Complexes = self.data.view(np.result_type(dtype, np.complex64))
-        self.cells = self._padded_cells[..., :snapshots]
+        self.cells: Complexes = self.data.view(np.result_type(dtype, np.complex64))[..., :snapshots]
         """(n0, n1, n2, snapshots): the samples, then their spectrum, then the residual."""
-        self.floor = np.ones(shape[2], dtype)
-        self.ridge = np.zeros(shape[2])
-        self.doubt = np.zeros(shape[2])
         self._phases = _centring_phases(shape).astype(self.cells.dtype)
+        self._long_axes = tuple(axis for axis in range(3) if shape[axis] > 1)
+        self._faint = effort.faint
         curves = np.zeros((3, max(shape)), dtype)
-        self.spectrum = Spectrum(self.data, _turns(shape), curves, notched, effort.reach, np.zeros(1, np.int64))
-        self._atoms = Atoms(
+        self.spectrum = Spectrum(self.data, _turns(shape), curves, flaws.notched, effort.reach, np.zeros(1, np.int64))
+        self.atoms = Atoms(
             count=np.zeros(1, np.int64),
             frequency=np.zeros((max_components, 3)),
             gain=np.zeros((max_components, lanes), dtype),
@@ -129,108 +121,81 @@ class Solver:
         self.peaks = Peaks(
             np.zeros(shape, dtype), np.zeros(shape, np.uint8), np.zeros(tiles, np.uint8), np.zeros(2 * leaves)
         )
-        self._offsets = reference_offsets(shape, rule.guard_cells, 12 * rule.reference_cells + 8 * max_components)
-        self.sample_cells = _spread_cells(shape, notched, band or shape[2])
-        self._samples = np.zeros(max(rule.reference_cells, _TYPICAL_SAMPLE))
-        # The search takes whole bins along the middle axis, where it may see only 40 % of the energy.
-        seen = COARSE_SHARE ** ((shape[0] > 1) + (shape[2] > 1)) * (0.4 if shape[1] > 1 else 1.0)
-        self._screen = effort.screen * (1 + (rule.alpha - 1) * seen)
-
-    def transform(self, axes: tuple[int, ...] = (0, 1, 2)) -> None:
-        """Turns the samples in `cells` into the spectrum. Any axis left out must be a unitary DFT already."""
-        axes = tuple(axis for axis in axes if self.shape[axis] > 1)
-        spectrum = scipy.fft.fftn(self.cells, axes=axes, norm="ortho", overwrite_x=True)
-        if not np.may_share_memory(spectrum, self.cells):
-            self.cells[...] = spectrum
-        centre_time(self.data, self._phases)
-
-    def run(
-        self,
-        *,
-        least_noise: float,
-        typical: float = 0.0,
-        find_floor: bool = False,
-        floor_tolerance: float = 0.0,
-        smear: float = 0.0,
-        array_mismatch: float = 0.0,
-    ) -> Components:
-        """Takes the sinusoids out of the spectrum in `cells`. `typical` is a noise cell's power; `Cfar` has the rest."""
-        rule, effort, atoms, peaks = self.rule, self.effort, self._atoms, self.peaks
-        for array in (self.spectrum.work, atoms.count, atoms.taken, peaks.tournament):
-            array.fill(0)
-        peaks.touched.fill(STALE | CHANGED)
-        faint = effort.faint * typical
-        cfar = Cfar(
+        self.cfar = Cfar(
             alpha=float(rule.alpha),
             refined=bool(rule.refined),
             reference_cells=int(rule.reference_cells),
             rank=int(rule.rank),
-            known_noise=float(rule.noise_power * self.snapshots),
-            least_noise=max(float(least_noise), 4 * faint, 1e-30),
-            offsets=self._offsets,
-            sample_cells=self.sample_cells,
-            samples=self._samples,
-            floor=self.floor,
-            floor_tolerance=floor_tolerance,
-            ridge=self.ridge,
-            doubt=self.doubt,
-            smear=smear,
-            array_mismatch=array_mismatch,
+            known_noise=float(rule.noise_power * snapshots),
+            least_noise=0.0,
+            offsets=reference_offsets(shape, rule.guard_cells, 12 * rule.reference_cells + 8 * max_components),
+            line_offsets=reference_offsets(shape, rule.guard_cells, 2 * rule.reference_cells, 1),
+            sample_cells=_spread_cells(shape, flaws.notched, flaws.band or shape[2]),
+            samples=np.zeros(max(rule.reference_cells, _TYPICAL_SAMPLE)),
+            floor=np.ones(shape[2], dtype),
+            floor_tolerance=float(flaws.floor_tolerance),
+            ridge=np.zeros(shape[2]),
+            doubt=np.zeros(shape[2]),
+            smear=float(flaws.smear),
+            array_mismatch=float(flaws.array_mismatch),
         )
-        plan = Plan(
-            max_components=len(atoms.record),
-            screen=self._screen,
-            highest_typical=rule.noise_power * self.snapshots or typical or math.inf,
+        # The search takes whole bins along the middle axis, where it may see only 40 % of the energy.
+        seen = COARSE_SHARE ** ((shape[0] > 1) + (shape[2] > 1)) * (0.4 if shape[1] > 1 else 1.0)
+        self._plan = Plan(
+            max_components=int(max_components),
+            screen=effort.screen * (1 + (rule.alpha - 1) * seen),
+            typical=0.0,
             admission=effort.admission,
             forward_only=effort.forward_only,
             rounds=effort.rounds,
             steps=effort.steps,
             shortest_step=effort.shortest_step,
             tolerance=effort.tolerance,
+            haste=effort.haste,
             independence=effort.independence,
-            faint=max(faint, 1e-200),
-            max_work=effort.max_work,
+            faint=0.0,
+            max_work=int(effort.max_work),
         )
-        truncated = pursue(Search(self.spectrum, atoms, self._group, peaks, cfar, plan), find_floor)
-        record = atoms.record[: atoms.count[0]]
-        margin = record["statistic"] / record["threshold"]
-        kept = np.flatnonzero((margin >= 1.0) | effort.forward_only)
-        gains = atoms.gain[kept].view(self.cells.dtype)[:, : self.snapshots].astype(np.complex128)
-        return Components(atoms.frequency[kept], gains, record["noise"][kept], margin[kept], truncated)
+
+    def transform(self) -> float:
+        """Turns the samples in `cells` into the spectrum, and returns its energy."""
+        spectrum = scipy.fft.fftn(self.cells, axes=self._long_axes, norm="ortho", overwrite_x=True)
+        if not np.may_share_memory(spectrum, self.cells):
+            self.cells[...] = spectrum
+        return centre_time(self.data, self._phases)
 
     def typical_power(self) -> float:
         """Of a cell of the spectrum, or of the residual after `run`."""
-        return typical_power(self.data, self.sample_cells, self._samples)
+        return typical_power(self.data, self.cfar.sample_cells, self.cfar.samples)
 
-    def energy(self) -> float:
-        flat = self.data.ravel()
-        return float(flat @ flat)
+    def run(self, least_noise: float, typical: float = 0.0) -> bool:
+        """Moves the sinusoids from the spectrum to `atoms`, and returns whether a budget ran out.
 
-    def lanes_of(self, gains: NDArray[np.complex128]) -> Reals:
-        """Gains laid out as cells are."""
-        lanes = np.zeros((len(gains), self.data.shape[3]), self.data.dtype)
-        lanes.view(self.cells.dtype)[:, : self.snapshots] = gains
-        return lanes
-
-    @property
-    def work(self) -> int:
-        """The operations that the last run took."""
-        return int(self.spectrum.work[0])
+        Noise is taken to be at least `least_noise`. `typical` is a noise cell's power, where that is known. An atom
+        whose statistic is under its threshold is left only when the work ran out, or with `forward_only`.
+        """
+        faint = self._faint * typical
+        cfar = self.cfar._replace(least_noise=max(least_noise, 4 * faint, 1e-30))
+        plan = self._plan._replace(typical=cfar.known_noise or typical, faint=max(faint, 1e-200))
+        return pursue(Search(self.spectrum, self.atoms, self._group, self.peaks, cfar, plan))
 
 
 @functools.lru_cache(maxsize=32)
-def reference_offsets(shape: Shape, guard_cells: int, most: int) -> Integers:
+def reference_offsets(shape: Shape, guard_cells: int, most: int, last_radius: int = 1 << 30) -> Integers:
     """Up to `most` offsets outside the guard box, each to a different cell, in square rings from the inside out."""
+    widths = (shape[0], shape[1], min(shape[2], 2 * last_radius + 1))
+
+    def cells(radius: int) -> int:
+        return math.prod(min(width, 2 * radius + 1) for width in widths)
+
     radius = guard_cells + 1
-    while math.prod(min(length, 2 * radius + 1) for length in shape) < min(
-        math.prod(shape), most + math.prod(min(length, 2 * guard_cells + 1) for length in shape)
-    ):
+    while cells(radius) < min(math.prod(widths), most + cells(guard_cells)):
         radius += 1
-    spans = [np.arange(-min(radius, (length - 1) // 2), min(radius, length // 2) + 1) for length in shape]
+    spans = [np.arange(-min(radius, (width - 1) // 2), min(radius, width // 2) + 1) for width in widths]
     offsets = np.stack(np.meshgrid(*spans, indexing="ij"), axis=-1).reshape(-1, 3)
     ring = np.abs(offsets).max(axis=1)
     order = np.lexsort(((offsets**2).sum(axis=1), ring))
-    return np.ascontiguousarray(offsets[order[ring[order] > guard_cells]][:most], dtype=np.int64)
+    return np.ascontiguousarray(offsets[order[ring[order] > guard_cells]][:most] % shape, dtype=np.int64)
 
 
 def _spread_cells(shape: Shape, notched: bool, band: int) -> Integers:
@@ -274,6 +239,7 @@ def _empty_group(shape: Shape, lanes: int, effort: Effort, dtype: DTypeLike) -> 
         previous=np.zeros((size, 3)),
         gain=np.zeros((size, lanes), dtype),
         energy=np.zeros(size),
+        change=np.zeros(size),
         curves=_aligned_zeros((3, 2 * size, _whole_lanes(max(widths))), dtype),
         inner=np.ones((3, 2 * size, 2 * size)),
         projection=np.zeros((size, 4, lanes), dtype),

@@ -3,11 +3,13 @@
 import math
 
 from radar_service.nomp.engine.jit import entry, inlined, kernel
-from radar_service.nomp.engine.lanes import LANES, load, store, times_j, total, zeros
-from radar_service.nomp.engine.state import CHANGED, STALE, TILE, Flags, Point, Reals, Spectrum
+from radar_service.nomp.engine.lanes import LANES, Lanes, load, store, times_j, total, zeros
+from radar_service.nomp.engine.state import STALE, TILE, Flags, Point, Reals, Spectrum
 
 # Frequencies keep this far from the grid, in bins, where the kernel is 0 / 0.
 _OFF_GRID = 1e-9
+SIDELOBE = 1 / math.pi
+"""d cells away, a unit atom is about this over d at most."""
 
 
 @inlined
@@ -43,11 +45,18 @@ def offset(data: Reals, k0: int, k1: int, k2: int) -> int:
 
 
 @inlined
+def products(first: Reals, first_at: int, second: Reals, second_at: int, length: int) -> Lanes:
+    """`dot`, lane by lane."""
+    sums, lane = load(first, first_at) * load(second, second_at), LANES
+    while lane < length:
+        sums += load(first, first_at + lane) * load(second, second_at + lane)
+        lane += LANES
+    return sums
+
+
+@inlined
 def dot(first: Reals, first_at: int, second: Reals, second_at: int, length: int) -> float:
-    products = zeros(first)
-    for lane in range(0, length, LANES):
-        products += load(first, first_at + lane) * load(second, second_at + lane)
-    return total(products)
+    return total(products(first, first_at, second, second_at, length))
 
 
 @inlined
@@ -90,39 +99,46 @@ def dirichlet(
             slope[wrap(-first, length)] = 0.0
 
 
+@inlined
+def _extent(loudness: float, length: int) -> int:
+    """How many cells away a sidelobe that starts at some multiple of the faintest that matters still does."""
+    extent = int(min(loudness + 1, length))
+    return length if 3 * extent > length else extent  # On the far side of the axis, sidelobes hardly fall.
+
+
 @kernel
-def draw(spectrum: Spectrum, touched: Flags, frequency: Point, gain: Reals, sign: float, faint: float) -> None:
-    """Adds `sign` times an atom to the spectrum, out to where its sidelobes fall below the power `faint`."""
-    data, curves = spectrum.data, spectrum.curves
+def draw(spectrum: Spectrum, touched: Flags, frequency: Point, gain: Reals, sign: float, loudness: float) -> None:
+    """Adds `sign` times an atom to the spectrum, within its reach and along its sidelobes.
+
+    Sidelobes are taken to be `loudness` / d times the faintest amplitude that matters, d cells away.
+    """
+    data, curves, reach = spectrum.data, spectrum.curves, spectrum.reach
     n0, n1, n2, lanes = data.shape
     centre0, centre2 = nearest(frequency[0]), nearest(frequency[2])
-    first0, first1, first2 = centre0 - n0 // 2, nearest(frequency[1]) - n1 // 2, centre2 - n2 // 2
+    widest0, widest2 = max(_extent(loudness, n0), reach), max(_extent(loudness, n2), reach)
+    first0, first2 = centre0 - min(widest0, n0 // 2), centre2 - min(widest2, n2 // 2)
+    first1, cells = nearest(frequency[1]) - n1 // 2, (min(2 * widest0 + 1, n0), n1, min(2 * widest2 + 1, n2))
     for axis, first in enumerate((first0, first1, first2)):
-        dirichlet(spectrum, axis, frequency[axis], first, data.shape[axis], curves[axis], curves[axis, :0])
-    loudness = math.sqrt(dot(gain, 0, gain, 0, lanes) / faint)
-    # d cells away, the kernel is at most |sin(pi frequency)| / (2 d).
-    tail = abs(math.sin(math.pi * frequency[2])) / 2
-    work = 2 * (n0 + n2)
-    for i0 in range(n0):
-        for i1 in range(n1):
-            weight = curves[0, i0] * curves[1, i1]
-            extent = int(min(abs(weight) * loudness * tail + 1, n2))
-            if abs(first0 + i0 - centre0) <= spectrum.reach:
-                extent = max(extent, spectrum.reach)
-            elif abs(weight) * loudness < 1:
-                continue
-            k0, k1 = wrap(first0 + i0, n0), wrap(first1 + i1, n1)
-            factor = sign * weight * wrap_sign(first0 + i0, n0) * wrap_sign(first1 + i1, n1)
-            start, stop = max(centre2 - extent, first2), min(centre2 + extent + 1, first2 + n2)
-            work += 30 + (stop - start) * lanes // LANES
-            while start < stop:  # Twice where the run wraps.
-                k2 = wrap(start, n2)
-                run = min(stop - start, n2 - k2)
-                curve = curves[2, start - first2 : start - first2 + run]
-                add_row(data, offset(data, k0, k1, k2), curve, gain, factor * wrap_sign(start, n2))
-                for tile in range(k2 // TILE, (k2 + run - 1) // TILE + 1):
-                    touched[k0 // TILE, tile] = STALE | CHANGED
-                start += run
+        dirichlet(spectrum, axis, frequency[axis], first, cells[axis], curves[axis], curves[axis, :0])
+    work = 200 + 2 * (cells[0] + cells[2])
+    for i0 in range(cells[0]):
+        away = abs(first0 + i0 - frequency[0])
+        extent = _extent(loudness * min(1.0, SIDELOBE / away), n2)
+        if away < reach + 0.5:
+            extent = max(extent, reach)
+        k0, sign0 = wrap(first0 + i0, n0), sign * wrap_sign(first0 + i0, n0)
+        start, stop = max(centre2 - extent, first2), min(centre2 + extent + 1, first2 + cells[2])
+        work += n1 * (40 + (stop - start) * lanes // LANES)
+        while start < stop:  # Twice where the run wraps.
+            k2 = wrap(start, n2)
+            run = min(stop - start, n2 - k2)
+            curve = curves[2, start - first2 : start - first2 + run]
+            for i1 in range(n1):
+                factor = sign0 * curves[0, i0] * curves[1, i1] * wrap_sign(first1 + i1, n1) * wrap_sign(start, n2)
+                add_row(data, offset(data, k0, wrap(first1 + i1, n1), k2), curve, gain, factor)
+            for tile in range(k2 // TILE, (k2 + run - 1) // TILE + 1):
+                touched[k0 // TILE, tile] |= STALE
+            start += run
     spectrum.work[0] += work
 
 
@@ -139,16 +155,18 @@ def add_row(data: Reals, at: int, curve: Reals, gain: Reals, factor: float) -> N
 
 
 @entry
-def centre_time(data: Reals, phases: Reals) -> None:
-    """Multiplies each cell of a plain DFT by its axes' `phases`, which are (axis, cells) and complex."""
+def centre_time(data: Reals, phases: Reals) -> float:
+    """Multiplies each cell of a plain DFT by its axes' `phases`, (axis, cells) and complex. Returns the energy."""
     n0, n1, n2, lanes = data.shape
-    at = 0
+    energy = 0.0
     for k0 in range(n0):
         for k1 in range(n1):
-            row = phases[0, k0] * phases[1, k1]
-            for k2 in range(n2):
-                phase = row * phases[2, k2]
-                for _ in range(lanes // LANES):
-                    cell = load(data, at)
-                    store(data, at, phase.real * cell + phase.imag * times_j(cell))
-                    at += LANES
+            row, squares = phases[0, k0] * phases[1, k1], zeros(data)
+            for lane in range(0, lanes, LANES):
+                at = offset(data, k0, k1, 0) + lane
+                for k2 in range(n2):
+                    phase, cell = row * phases[2, k2], load(data, at + k2 * lanes)
+                    store(data, at + k2 * lanes, phase.real * cell + phase.imag * times_j(cell))
+                    squares += cell * cell
+            energy += total(squares)
+    return energy

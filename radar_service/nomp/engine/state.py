@@ -37,7 +37,7 @@ class Spectrum(NamedTuple):
 class Atoms(NamedTuple):
     """The sinusoids in the model."""
 
-    count: Integers
+    count: Integers  # type: ignore[assignment]
     """(1,)"""
     frequency: Doubles
     """(capacity, 3)"""
@@ -53,7 +53,7 @@ ATOM_RECORD = np.dtype(
     [
         ("energy", np.float64),  # In the cells that it is fitted to.
         ("unsettled", np.float64),  # The energy that fitting it again may gain.
-        ("misfit", np.float64),  # The mean power of the residual on its patch.
+        ("slack", np.float64),  # The energy that a fit of it may leave ungained.
         ("statistic", np.float64),  # What the test compares with the threshold.
         ("noise", np.float64),
         ("threshold", np.float64),
@@ -78,6 +78,8 @@ class Group(NamedTuple):
     gain: Reals
     """(members, lanes)"""
     energy: Doubles
+    change: Doubles
+    """The energy by which each member's fit differs from what is drawn."""
     curves: Reals
     """(axis, 2 * members, padded width): each member's kernel and its derivative."""
     inner: Doubles
@@ -96,7 +98,7 @@ class Peaks(NamedTuple):
     """Where the residual is high, kept by tiles so that a change costs only the tiles that it touches."""
 
     power: Reals
-    """(n0, n1, n2): the most that a new atom in each cell would roughly explain."""
+    """(n0, n1, n2): the most that a new atom in each cell would roughly explain, or 0 once it was tried."""
     spent: Flags
     """(n0, n1, n2): the cell was tried."""
     touched: Flags
@@ -106,7 +108,9 @@ class Peaks(NamedTuple):
 
 
 STALE = 1
+"""The tile's powers are out of date."""
 CHANGED = 2
+"""An atom was fitted near, so a peak that failed there may now pass."""
 TILE = 8
 
 
@@ -121,7 +125,9 @@ class Cfar(NamedTuple):
     known_noise: float
     least_noise: float
     offsets: Integers
-    """(candidates, 3): where reference cells may lie, nearest first."""
+    """(candidates, 3): where reference cells may lie, nearest first, modulo the lengths."""
+    line_offsets: Integers
+    """The same for a place on a line of raised noise, which runs along the first axis."""
     sample_cells: Integers
     """Flat indices of the cells whose median is the typical power."""
     samples: Doubles
@@ -145,8 +151,8 @@ class Plan(NamedTuple):
     max_components: int
     screen: float
     """Peaks below this many times the typical cell are not tried."""
-    highest_typical: float
-    """The typical cell is taken to be no higher than this."""
+    typical: float
+    """The typical cell's power, or 0 to measure it as the search goes."""
     admission: float
     """While initialising, a candidate needs only this share of its threshold."""
     forward_only: bool
@@ -159,6 +165,8 @@ class Plan(NamedTuple):
     """A step that fails is tried again at a third of its length, down to this share."""
     tolerance: float
     """A fit has converged when a step would gain less than this share of the noise."""
+    haste: float
+    """A fit that decides a test has converged when a step would gain less than this share of the energy at stake."""
     independence: float
     """The least share of an atom's energy that its neighbours must be unable to explain."""
     faint: float
