@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from radar_service.frames import FrameAssembler
 from radar_service.frames.packets import Batch
@@ -52,3 +54,18 @@ def test_a_host_that_delays_packets_inside_frames_at_random_costs_no_frame():
     passed, misaligned = screen(STREAM, SAMPLED_NS + np.cumsum(delays_ns))
     assert not misaligned
     assert passed == STREAM[: 29 * FRAME].tobytes()
+
+
+def test_a_sender_too_slow_to_keep_the_period_is_not_taken_for_a_misaligned_radar():
+    stalls_in_mid_frame_ns = (BYTES + FRAME // 2) // FRAME * 70_000_000
+    passed, misaligned = screen(STREAM, stalls_in_mid_frame_ns)
+    assert not misaligned
+    assert passed == STREAM[: 24 * FRAME].tobytes()
+
+
+@settings(max_examples=30)
+@given(st.integers(0, FRAME - 3 * PAYLOAD), st.integers(2, 9), st.integers(4 * PAYLOAD, FRAME - 4 * PAYLOAD))
+def test_a_dropout_of_any_place_and_length_yields_no_misaligned_frame(place, frames, shift):
+    start = 3 * FRAME + place
+    kept = (start > BYTES) | (start + frames * FRAME + shift <= BYTES)
+    assert screen(STREAM[kept], SAMPLED_NS[kept]) == (STREAM[: 3 * FRAME].tobytes(), True)

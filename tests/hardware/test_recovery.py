@@ -97,7 +97,7 @@ def test_a_radar_found_halted_is_reset_through_the_card(emulator):
 
 
 def test_a_ribbon_cable_that_drops_out_and_returns_yields_no_misaligned_frame(emulator):
-    with session_for(emulator, changed_cfg("32 0 25", "32 0 100")) as session:
+    with session_for(emulator, changed_cfg("32 0 25", "32 0 200")) as session:
         frames = read_frames(session, 2)
         emulator.inject(Fault.RIBBON)
         sent = emulator.sensor.frames_sent
