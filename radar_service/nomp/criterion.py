@@ -72,7 +72,8 @@ class Criterion:
 
     def multiplier(self, shape: tuple[int, ...], snapshots: int) -> float:
         """alpha for uniformly sampled data, whose reference cells are independent."""
-        return cfar_multiplier(self.pfa, shape, self.reference_cells or None, snapshots, test=self.test, rank=self.rank)
+        cells = self.reference_cells or None
+        return cfar_multiplier(self.pfa, shape, cells, snapshots, test=self.test, rank=self.rank, local=True)
 
     def noise_estimate(self, powers: NDArray[np.float64]) -> NDArray[np.float64]:
         """From the reference cells on the last axis. If there are fewer than asked for, the rank shrinks with them."""

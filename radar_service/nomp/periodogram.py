@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from radar_service.nomp.criterion import Components, Criterion
 from radar_service.nomp.engine.solver import reference_offsets
-from radar_service.nomp.thresholds import cfar_multiplier
 
 # Noise-free data are judged against this share of their highest cell, -200 dB, which is above the FFT's rounding.
 NOISE_FLOOR_SHARE = 1e-20
@@ -18,8 +17,7 @@ def solve(y: NDArray[np.complex128], criterion: Criterion) -> Components:
     shape, axes = y.shape[:-1], tuple(range(y.ndim - 1))
     spectrum = np.fft.fftn(y, axes=axes, norm="forward")
     power = np.mean(np.abs(spectrum) ** 2, axis=-1)
-    # Each cell is a test of its own, so the paper shares the false alarm rate among them.
-    alpha = cfar_multiplier(criterion.pfa / power.size, 1, criterion.reference_cells, y.shape[-1], rank=criterion.rank)
+    alpha = criterion.multiplier(shape, y.shape[-1])
 
     is_peak = power > 0
     for step in itertools.product((-1, 0, 1), repeat=len(shape)):

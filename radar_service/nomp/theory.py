@@ -4,7 +4,7 @@ SNR is integrated and for one snapshot: N |x|^2 / sigma^2 for N samples.
 """
 
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,6 +41,7 @@ def detection_probability(
     *,
     test: Test = "grid",
     rank: int | None = None,
+    local: bool = False,
     scalloping: float | None = None,
 ) -> Floats:
     """The chance that a lone target of steady amplitude is detected, for each value of `snr_db`.
@@ -49,7 +50,7 @@ def detection_probability(
     and for the grid test the result is averaged over all positions between the cells, any of which may pass. The paper
     approximates that with `scalloping=0.88 ** D`. The other arguments are those of `cfar_multiplier`.
     """
-    alpha = cfar_multiplier(pfa, cells, reference_cells, snapshots, test=test, rank=rank)
+    alpha = cfar_multiplier(pfa, cells, reference_cells, snapshots, test=test, rank=rank, local=local)
     estimates, weights = (values[::LEVEL_STRIDE] for values in noise_estimate_law(reference_cells, snapshots, rank))
     lengths = [length for length in require_shape("cells", cells) if length > 1]
     if scalloping is not None:
@@ -77,6 +78,7 @@ def all_detected_bound(
     *,
     test: Test = "grid",
     rank: int | None = None,
+    local: bool = False,
     scalloping: float | None = None,
 ) -> float:
     """The paper's upper bound on the chance that all targets are detected, which ignores their interference.
@@ -84,7 +86,7 @@ def all_detected_bound(
     `snr_db` has one value for each target. The other arguments are those of `detection_probability`.
     """
     each = detection_probability(
-        snr_db, pfa, cells, reference_cells, snapshots, test=test, rank=rank, scalloping=scalloping
+        snr_db, pfa, cells, reference_cells, snapshots, test=test, rank=rank, local=local, scalloping=scalloping
     )
     return float(np.prod(each))
 
@@ -151,8 +153,12 @@ def _scalloping_law(lengths: Sequence[int]) -> tuple[Floats, Floats]:
     """The share of a tone's power in the 2^D cells around it, (positions, cells), and each position's weight."""
     nodes, weights = np.polynomial.legendre.leggauss(OFFSET_NODES)
     offset_bins = (nodes[:, None] + 1) / 4 - np.array([0, 1])
-    shares = [(np.sinc(offset_bins) / np.sinc(offset_bins / length)) ** 2 for length in lengths]
-    return reduce(np.kron, shares, np.ones((1, 1))), reduce(np.kron, [weights / 2] * len(lengths), np.ones(1))
+    all_shares: Floats = np.ones((1, 1))
+    all_weights: Floats = np.ones(1)
+    for length in lengths:
+        all_shares = np.kron(all_shares, (np.sinc(offset_bins) / np.sinc(offset_bins / length)) ** 2)
+        all_weights = np.kron(all_weights, weights / 2)
+    return all_shares, all_weights
 
 
 def _linear(snr_db: ArrayLike) -> Floats:

@@ -1,8 +1,8 @@
 """The multiplier alpha that gives a chosen false alarm rate.
 
 Powers here are summed over the S snapshots and divided by the noise power, so a cell of pure noise is Gamma(S). A false
-alarm is the highest peak passing the level T = alpha Z, where Z is the noise estimate, so Pfa = E[P(peak > alpha Z)].
-`noise_estimate_law` gives the distribution of Z, and `Search.exceedance` gives P(peak > T).
+alarm is a peak passing the level alpha Z, where Z is the noise estimate. With m(T) the mean number of peaks above T,
+Pfa = E[1 - exp(-m(alpha Z))] if all peaks share one Z, and 1 - exp(-E[m(alpha Z)]) if each has its own.
 """
 
 import math
@@ -41,31 +41,35 @@ class Search(NamedTuple):
     """Where a test looks for a peak: at `cells` DFT cells and, unless `dimensions` is 0, between them too.
 
     `volume` is the size of the continuous search, measured so that noise decorrelates over a distance of about one.
+    If `local`, each peak has a noise estimate of its own.
     """
 
     cells: int
     dimensions: int = 0
     volume: float = 0.0
+    local: bool = False
 
     @classmethod
-    def over(cls, cells: int | Sequence[int], test: Test) -> "Search":
+    def over(cls, cells: int | Sequence[int], test: Test, local: bool) -> "Search":
         """The search that `test` makes over uniformly sampled data of this length or shape."""
         require_choice("test", test, ("grid", "refined"))
         shape = require_shape("cells", cells)
         if test == "grid":
-            return cls(math.prod(shape))
+            return cls(math.prod(shape), local=local)
         lengths = [length for length in shape if length > 1]
         volume = math.prod(2 * math.pi * math.sqrt((length**2 - 1) / 12) for length in lengths)
-        return cls(math.prod(shape), len(lengths), volume)
+        return cls(math.prod(shape), len(lengths), volume, local)
 
-    def exceedance(self, level: Floats, snapshots: int) -> Floats:
-        """The chance that the highest peak of pure noise passes `level`."""
+    def false_alarm_rate(self, levels: Floats, weights: Floats, snapshots: int) -> float:
+        """The chance that pure noise passes a threshold which takes these levels with these probabilities."""
+        cell_rate = special.gammaincc(snapshots, levels)
+        density = _euler_density(2 * levels, 2 * snapshots, self.dimensions) if self.dimensions else 0 * levels
+        if self.local:
+            cell_rate, density, weights = np.minimum([weights @ cell_rate], 1), weights @ density, np.ones(1)
+        # The Euler characteristic holds in the upper tail only; the grid's peaks bound it from below everywhere.
         with np.errstate(divide="ignore"):
-            expected = -self.cells * np.log1p(-special.gammaincc(snapshots, level))
-        if self.dimensions:
-            # The Euler characteristic holds in the upper tail only; the grid's peak bounds it from below everywhere.
-            expected = np.maximum(expected, self.volume * _euler_density(2 * level, 2 * snapshots, self.dimensions))
-        return -np.expm1(-expected)
+            peaks = np.maximum(-self.cells * np.log1p(-cell_rate), self.volume * density)
+        return float(weights @ -np.expm1(-peaks))
 
 
 def cfar_multiplier(
@@ -76,6 +80,7 @@ def cfar_multiplier(
     *,
     test: Test = "grid",
     rank: int | None = None,
+    local: bool = False,
 ) -> float:
     """The factor by which a peak must exceed the noise estimate, so that noise alone passes with probability `pfa`.
 
@@ -87,9 +92,13 @@ def cfar_multiplier(
         snapshots: Snapshots over which every power is averaged.
         test: "grid" for the highest DFT cell, as in the paper; "refined" for the highest peak at any frequency.
         rank: None to average the reference cells; r to take the r-th smallest (order-statistic CFAR).
+        local: False for the paper's formula, in which one noise estimate serves the whole spectrum. True if each peak
+            has its own, as in `nomp_cfar`. Some of those estimates are then low by chance, so alpha is higher: barely
+            in the paper's setting, but by much for many cells and a small window.
     """
     require_probability("pfa", pfa)
-    return solve_multiplier(float(pfa), Search.over(cells, test), *_checked_window(reference_cells, snapshots, rank))
+    search = Search.over(cells, test, local)
+    return solve_multiplier(float(pfa), search, *_checked_window(reference_cells, snapshots, rank))
 
 
 def false_alarm_probability(
@@ -100,14 +109,15 @@ def false_alarm_probability(
     *,
     test: Test = "grid",
     rank: int | None = None,
+    local: bool = False,
 ) -> float:
     """The inverse of `cfar_multiplier`: the chance that noise alone passes the multiplier `alpha`."""
     require_positive("alpha", alpha)
-    search = Search.over(cells, test)
+    search = Search.over(cells, test, local)
     # The result is not known yet, so the tails kept are those that a Pfa far below any in use would need.
     window = _checked_window(reference_cells, snapshots, rank)
     estimates, weights = noise_estimate_law(*window, tail=1e-20 * NEGLECTED_TAIL)
-    return float(weights @ search.exceedance(alpha * estimates, snapshots))
+    return search.false_alarm_rate(alpha * estimates, weights, snapshots)
 
 
 @lru_cache(maxsize=4096)
@@ -116,7 +126,7 @@ def solve_multiplier(pfa: float, search: Search, reference_cells: float, snapsho
     estimates, weights = noise_estimate_law(reference_cells, snapshots, rank, tail=pfa * NEGLECTED_TAIL)
 
     def excess(log_alpha: float) -> float:
-        rate = weights @ search.exceedance(math.exp(log_alpha) * estimates, snapshots)
+        rate = search.false_alarm_rate(math.exp(log_alpha) * estimates, weights, snapshots)
         return math.log(max(rate, np.finfo(float).tiny) / pfa)
 
     known_noise_level = special.gammainccinv(snapshots, pfa / search.cells)

@@ -1,5 +1,7 @@
 """Uniformly sampled data go to the Numba engine, which the radar detector shares."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,5 +19,9 @@ def solve(y: NDArray[np.complex128], criterion: Criterion, max_components: int, 
         rank=criterion.rank or 0,
         noise_power=criterion.noise_power or 0.0,
     )
-    found = engine.solve(y, rule, max_components, initialise)
+    # A component takes the noise out of the 2^D cells around it. If components took more than half of all the cells,
+    # the noise estimate would fall with each new one, until pure noise passed the test.
+    cells = math.prod(y.shape[:-1])
+    room = cells // 2**y.ndim if criterion.noise_power is None else cells
+    found = engine.solve(y, rule, min(max_components, max(room, 1)), initialise)
     return Components(found.frequencies, found.gains, found.margin_db, found.truncated)

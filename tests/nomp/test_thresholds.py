@@ -92,6 +92,20 @@ def test_simulated_noise_passes_at_the_rate_asked_for(shape, snapshots, test, ra
     assert rate == pytest.approx(pfa, abs=3.5 * math.sqrt(pfa * (1 - pfa) / trials))
 
 
+@pytest.mark.parametrize("rank", [None, 6])
+def test_local_estimates_in_a_small_window_need_a_higher_multiplier_than_the_papers(rank):
+    rng = np.random.default_rng(1)
+    powers = rng.exponential(size=(2000, 64))
+    reference = np.sort(rng.exponential(size=(2000, 64, 8)))
+    ratios = (powers / (reference.mean(axis=2) if rank is None else reference[..., rank - 1])).max(axis=1)
+    assert np.mean(ratios > cfar_multiplier(0.1, 64, 8, rank=rank, local=True)) == pytest.approx(0.1, abs=0.02)
+    assert np.mean(ratios > cfar_multiplier(0.1, 64, 8, rank=rank)) > 0.14
+
+
+def test_local_estimates_give_the_papers_multiplier_for_one_test_in_each_cell():
+    assert cfar_multiplier(0.01, 256, 50, local=True) == pytest.approx(11.25, abs=0.01)
+
+
 def test_axes_of_length_one_do_not_count():
     assert cfar_multiplier(0.01, (1, 256, 1), 50, test="refined") == pytest.approx(12.67, abs=0.005)
     assert cfar_multiplier(0.01, (1, 1), 50, test="refined") == cfar_multiplier(0.01, 1, 50)

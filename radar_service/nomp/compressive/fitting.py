@@ -1,6 +1,6 @@
 """Least-squares fits of sinusoids that are seen through a matrix."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from radar_service.nomp.model import steering
 
 Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating[Any, Any]]
 
 # The paper's coarse search; it starts Newton's method well inside the main lobe.
 OVERSAMPLING = 4
@@ -26,7 +26,9 @@ STEP_HALVINGS = 4
 
 
 def energy(vectors: Complexes, axis: int = 0) -> Floats:
-    return np.vecdot(vectors, vectors, axis=axis).real
+    """Of each column of a matrix or, with `axis` 1, of each row."""
+    rows = vectors if axis else vectors.T
+    return np.vecdot(rows, rows).real
 
 
 def outside(basis: Complexes, vectors: Complexes) -> Complexes:

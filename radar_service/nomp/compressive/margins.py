@@ -27,7 +27,7 @@ class Judge:
         self.data, self.criterion = data, criterion
         self.on_grid = criterion.test == "grid"
         # The grid of a matrix that sees only a few samples is oversampled, so its cells are no lower bound.
-        self.search = Search(data.samples) if self.on_grid else Search(1, 1, round(data.volume, 6))
+        self.search = Search(data.samples, local=True) if self.on_grid else Search(1, 1, data.volume, local=True)
         self.snapshots = data.y.shape[1]
         self.floor = NOISE_FLOOR_SHARE * float(energy(data.y).sum())
 

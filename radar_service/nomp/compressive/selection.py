@@ -29,30 +29,37 @@ def solve(y: Complexes, matrix: Complexes, criterion: Criterion, max_components:
     model = data.fit(np.empty(0))
     assert model is not None
     if not initialise:
-        while (grown := _grown(judge, model)) is not None and len(grown.frequencies) <= limit:
-            model = grown
-        return Components(model.frequencies[:, None], model.gains, judge.margins_db(model), grown is not None)
-
+        return _forward(judge, model, limit)
     candidates = min(limit, len(y) // MEASUREMENTS_PER_INITIAL_CANDIDATE)
     model, margins_db = _pruned(judge, _initial(judge, model, candidates))
     # Removing can undo adding, so the rounds are bounded; a set that is really growing needs `limit` at most.
     for _ in range(limit + 1):
         if (grown := _grown(judge, model)) is None:
             break
-        grown, grown_margins_db = _pruned(judge, grown)
-        if len(grown.frequencies) > limit:
+        pruned = _pruned(judge, grown[0])
+        if len(pruned[0].frequencies) > limit:
             break
-        model, margins_db = grown, grown_margins_db
+        model, margins_db = pruned
     return Components(model.frequencies[:, None], model.gains, margins_db, grown is not None)
 
 
-def _grown(judge: Judge, model: Model) -> Model | None:
-    """The model with one more candidate, if that one passes."""
+def _forward(judge: Judge, model: Model, limit: int) -> Components:
+    """Each margin is the one with which its component was admitted."""
+    margins_db: list[float] = []
+    while (grown := _grown(judge, model)) is not None and len(margins_db) < limit:
+        model = grown[0]
+        margins_db.append(grown[1])
+    return Components(model.frequencies[:, None], model.gains, np.array(margins_db), grown is not None)
+
+
+def _grown(judge: Judge, model: Model) -> tuple[Model, float] | None:
+    """The model with one more candidate, and that one's margin, if it passes."""
     grown = judge.data.with_strongest(model, judge.on_grid)
     if grown is None:
         return None
     grown = judge.data.refine(grown, FINAL_STEPS)
-    return grown if judge.margins_db(grown, first=len(model.frequencies))[0] >= 0 else None
+    (margin_db,) = judge.margins_db(grown, first=len(model.frequencies))
+    return (grown, margin_db) if margin_db >= 0 else None
 
 
 def _initial(judge: Judge, model: Model, candidates: int) -> Model:
