@@ -39,8 +39,8 @@ _ARRAY_MISMATCH = 0.06
 _MOVER_EFFORT = Effort(
     reach=6,
     group_size=4,
-    screen=1.0,
-    admission=0.95,
+    screen=0.92,
+    admission=0.87,
     rounds=0,
     steps=5,
     shortest_step=0.3,
@@ -79,8 +79,9 @@ class FrameSearch:
         elements, snapshots = (1, channels) if array_transform is None else (channels, 1)
         # The joint model fills a quarter of the lanes.
         size = max(loops * channels * samples, _SMALLEST_BUDGETED_FRAME) * (1 if elements == 1 else 4)
+        band = int(profile.max_range_m / profile.range_resolution_m)
         steady = Imperfections(
-            band=int(profile.max_range_m / profile.range_resolution_m),
+            band=band,
             array_mismatch=0.0 if array_transform is None else _ARRAY_MISMATCH,
         )
         # A target moves this many range bins during the frame for each Doppler bin.
@@ -89,7 +90,8 @@ class FrameSearch:
 
         def solver(rows: int, pfa_share: float, budget: int, effort: Effort, work: int, flaws: Imperfections) -> Solver:
             shape = (rows, elements, samples)
-            rule = _rule(settings, pfa_share, shape, snapshots)
+            # The false alarms asked for are those in the pass band.
+            rule = _rule(settings, pfa_share * samples / max(band, 1), shape, snapshots)
             effort = dataclasses.replace(effort, max_work=size * work)
             # More atoms than this would fit the noise in their own reference cells.
             budget = min(budget, max(1, math.prod(shape) // 4))
@@ -180,6 +182,6 @@ def _rule(settings: DetectorSettings, pfa_share: float, shape: Shape, snapshots:
     cells = max(1, min(cells, math.prod(shape) // 3))
     guard = min(guard, shape[2] // 8)
     rank = max(1, 3 * cells // 4) if settings.cfar == "os" else None
-    pfa = max(pfa_share * settings.pfa, 1e-9)
+    pfa = min(max(pfa_share * settings.pfa, 1e-9), 0.3)
     alpha = cfar_multiplier(pfa, shape, cells, snapshots, test=settings.test, rank=rank, local=True)
     return Rule(alpha, settings.test == "refined", cells, guard, rank or 0)
