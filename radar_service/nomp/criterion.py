@@ -83,3 +83,14 @@ class Criterion:
 
     def rank_among(self, cells: int) -> int:
         return math.ceil((self.rank or 0) * cells / self.reference_cells)
+
+
+def carried_margins(margins: NDArray[np.float64], strengths: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A candidate that fails takes the best margin of the weaker ones that pass. Both are ratios to the thresholds.
+
+    The paper tests the highest cell of a whole spectrum, and not a candidate's own. So a sinusoid between cells counts
+    as found while a weaker one still passes. In the refined test, no weaker candidate can have a better margin.
+    """
+    order = np.argsort(strengths, kind="stable")
+    best_so_far = np.maximum.accumulate(margins[order])[np.argsort(order)]
+    return np.where((margins < 1) & (best_so_far >= 1), best_so_far, margins)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_service.nomp.compressive.fitting import Complexes, Floats, Measurements, Model, energy, outside
-from radar_service.nomp.criterion import Criterion
+from radar_service.nomp.criterion import Criterion, carried_margins
 from radar_service.nomp.thresholds import Search, solve_multiplier
 
 # Steps in which the others may take over the energy of a candidate that is left out.
@@ -35,9 +35,9 @@ class Judge:
         """Those of the candidates from `first` on."""
         candidates = np.arange(first, len(model.frequencies))
         thresholds = self._thresholds(model, candidates)
-        powers = [self._power_when_left_out(model, index) for index in candidates]
+        lost, tested = np.array([self._when_left_out(model, int(index)) for index in candidates]).reshape(-1, 2).T
         with np.errstate(divide="ignore"):
-            return 10 * np.log10(np.maximum(powers, 0) / thresholds)
+            return 10 * np.log10(carried_margins(tested / thresholds, np.maximum(lost, tested) / thresholds))
 
     def plain_failure(self, model: Model) -> int | None:
         """The weakest candidate, if it fails even with the other frequencies held, which is quick to tell."""
@@ -47,13 +47,15 @@ class Judge:
         weakest = int(lost.argmin())
         return weakest if lost[weakest] < self._thresholds(model, np.array([weakest]))[0] else None
 
-    def _power_when_left_out(self, model: Model, index: int) -> float:
+    def _when_left_out(self, model: Model, index: int) -> tuple[float, float]:
+        """The energy that the fit loses without a candidate, and the power that the test takes."""
         # Compressed atoms overlap at any distance, so every other candidate is a neighbour, and moves.
         rest = self.data.refine(self.data.without(model, index), REFIT_STEPS)
+        lost = max(rest.misfit - model.misfit, 0.0)
         if not self.on_grid:
-            return rest.misfit - model.misfit
+            return lost, lost
         free = outside(rest.basis, self._cells_around(model.frequencies[index]))
-        return float(_explained(free, self.data.y).max())
+        return lost, float(_explained(free, self.data.y).max())
 
     def _cells_around(self, frequency: float) -> Complexes:
         below = int(np.floor(frequency * self.data.samples / (2 * np.pi)))

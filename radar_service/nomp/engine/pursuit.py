@@ -11,8 +11,6 @@ from radar_service.nomp.engine.reference import by_reference
 from radar_service.nomp.engine.spectrum import cell_power
 from radar_service.nomp.engine.state import CHANGED, Atoms, Point, Reals, Search
 
-# What an unsettled atom leaves in the residual must stay under this share of the next peak, or it may be that peak.
-_SETTLED_SHARE = 0.5
 # An atom is fitted again when that may gain this many times the tolerance of a fit.
 _UNSETTLED = 5.0
 # A coarse peak under this share of its threshold cannot pass once refined.
@@ -25,10 +23,12 @@ _GROWTH_SHARE = 0.7
 def settle(search: Search, least: float) -> bool:
     """The paper's cyclic refinement, of only the atoms that may gain more than `least` and their tolerance."""
     atoms, plan = search.atoms, search.plan
+    # An atom's slack dates from its last fit. Since then, all that filled its patch may have been taken out.
+    most_slack = plan.slack_share * max(search.peaks.tournament[1], search.cfar.least_noise)
     moved = False
     for atom in range(atoms.count[0]):
         record = atoms.record[atom]
-        enough = max(least, _UNSETTLED * record["slack"])
+        enough = max(least, _UNSETTLED * min(record["slack"], most_slack))
         if record["unsettled"] <= enough or search.spectrum.work[0] > plan.max_work:
             continue
         place = place_of(atoms, atom)
@@ -49,15 +49,18 @@ def try_peak(search: Search, place: Point, power: float, admission: float) -> bo
     atoms, group, plan = search.atoms, search.group, search.plan
     if power < _HOPELESS * admission * mismatch(search, place, power):
         return False
-    noise, level = threshold(search, place, power)
+    # The paper's forward methods go on for as long as any cell passes, and then add the highest peak, wherever it is.
+    any_cell = plan.forward_only and not search.cfar.refined
+    statistic, tested = _highest_cell(search.spectrum.data) if any_cell else (power, place)
+    noise, level = threshold(search, tested, statistic)
     if power < _HOPELESS * admission * level:
         return False
     new = atoms.count[0]
     size, misfit = gather(search, place, new)
     unsettled = fit(search, size, plan.tolerance * noise, misfit, plan.haste / (3 if size > 1 else 100))
-    gained = statistic = misfit - patch_energy(group)
-    if plan.forward_only and not search.cfar.refined:
-        statistic = _grid_power(search.spectrum.data, place)
+    gained = misfit - patch_energy(group)
+    if not any_cell:
+        statistic = gained
     if not (unsettled >= 0.0 and statistic > admission * level):
         return False
     if new < plan.max_components:
@@ -65,6 +68,7 @@ def try_peak(search: Search, place: Point, power: float, admission: float) -> bo
         commit(search, size - 1, size, place, gained, unsettled)
         record = atoms.record[new]
         record["statistic"], record["noise"], record["threshold"] = statistic, noise, level
+        record["strength"] = statistic
     return True
 
 
@@ -75,7 +79,7 @@ def grow(search: Search, least: float, admission: float) -> bool:
     reopen(spectrum, peaks)
     while spectrum.work[0] < _GROWTH_SHARE * plan.max_work:
         power, place = highest_peak(spectrum, peaks, least)
-        if settle(search, _SETTLED_SHARE * max(power, least)):
+        if settle(search, plan.settled_share * max(power, least)):
             continue
         if power == 0.0:
             return False
@@ -88,6 +92,17 @@ def grow(search: Search, least: float, admission: float) -> bool:
         else:
             spend(peaks, place)
     return True
+
+
+@kernel
+def _highest_cell(cells: Reals) -> tuple[float, Point]:
+    n0, n1, n2, _ = cells.shape
+    highest, at = 0.0, 0
+    for cell in range(n0 * n1 * n2):
+        power = cell_power(cells, 0, 0, cell)
+        if power > highest:
+            highest, at = power, cell
+    return highest, (float(at // (n1 * n2)), float(at // n2 % n1), float(at % n2))
 
 
 @kernel
@@ -123,10 +138,22 @@ def judge(search: Search, atom: int, remove: bool) -> None:
     elif unsettled >= 0.0:
         on_patch = place[0] - group.origin[0], place[1] - group.origin[1], place[2] - group.origin[2]
         record["statistic"] = lost - unsettled if search.cfar.refined else _grid_power(group.patch, on_patch)
+        record["strength"] = max(lost - unsettled, record["statistic"])
 
 
 @kernel
-def _next_to_judge(atoms: Atoms, removed: bool) -> tuple[int, bool]:
+def _weakest_passing(atoms: Atoms) -> float:
+    """The lowest strength, over its threshold, of an atom that passes. On the grid, it carries all stronger ones."""
+    lowest = math.inf
+    for atom in range(atoms.count[0]):
+        record = atoms.record[atom]
+        if record["statistic"] >= record["threshold"]:
+            lowest = min(lowest, record["strength"] / record["threshold"])
+    return lowest
+
+
+@kernel
+def _next_to_judge(atoms: Atoms, removed: bool, carried_above: float) -> tuple[int, bool]:
     """The atom that needs attention, or -1, and whether it is to be removed.
 
     A removal raises the statistics near it and changes the rest little. So after one, a margin is brought up to date
@@ -139,7 +166,8 @@ def _next_to_judge(atoms: Atoms, removed: bool) -> tuple[int, bool]:
             return atom, False
         if not record["judged"]:
             stale = atom
-        if record["statistic"] < lowest * record["threshold"]:
+        carried = record["strength"] > carried_above * record["threshold"]
+        if record["statistic"] < lowest * record["threshold"] and not carried:
             weakest, lowest = atom, record["statistic"] / record["threshold"]
     return (weakest, atoms.record[weakest]["judged"]) if weakest >= 0 else (stale, False)
 
@@ -155,7 +183,8 @@ def prune(search: Search) -> None:
                 break
         removed = False
         while search.spectrum.work[0] <= plan.max_work and not plan.forward_only:
-            atom, remove = _next_to_judge(atoms, removed)
+            carried_above = _weakest_passing(atoms) if plan.carry and not search.cfar.refined else math.inf
+            atom, remove = _next_to_judge(atoms, removed, carried_above)
             search.spectrum.work[0] += 2 * atoms.count[0]
             if atom < 0:
                 break
@@ -189,7 +218,7 @@ def pursue(state: Search) -> bool:
         # Sidelobes raise the typical cell, so initialising goes on for as long as taking atoms out lowers it.
         if rounds or truncated or not typical < 0.8 * earlier:
             prune(search)
-            admission, rounds = 1.0, rounds + 1
+            admission, rounds = plan.readmission, rounds + 1
             if plan.forward_only or rounds > plan.rounds:
                 return truncated or spectrum.work[0] > plan.max_work
         count = search.atoms.count[0]

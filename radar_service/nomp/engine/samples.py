@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from radar_service.nomp.criterion import carried_margins
 from radar_service.nomp.engine.solver import Complexes, Effort, Imperfections, Rule, Solver
 from radar_service.nomp.engine.state import Doubles
 
@@ -14,6 +15,9 @@ from radar_service.nomp.engine.state import Doubles
 _DYNAMIC_RANGE = 1e-15
 # Fits use the cells this near, by the number of dimensions: beyond them lies 0.1, 1 and 4 % of an atom's energy.
 _REACH = {0: 1, 1: 256, 2: 32, 3: 12}
+# Disturbances add in amplitude, so an atom can be far less settled than their energies say. In data with little noise
+# its remainder would then be taken for a new atom beside it, and such a pair is hard to undo.
+_CAREFUL = Effort(readmission=0.85, carry=True, settled_share=0.05, slack_share=1e-3, haste=1e-5)
 
 
 class Solution(NamedTuple):
@@ -38,7 +42,7 @@ def solve(y: Complexes, rule: Rule, max_components: int, initialise: bool = True
     arranged = np.moveaxis(padded, range(len(lengths)), seats.tolist())
     scale = float(max(np.abs(y.real).max(), np.abs(y.imag).max())) or 1.0
 
-    effort = Effort(reach=_REACH[int((lengths > 1).sum())])
+    effort = dataclasses.replace(_CAREFUL, reach=_REACH[int((lengths > 1).sum())])
     if not initialise:
         effort = dataclasses.replace(effort, admission=1.0, forward_only=True)
     rule = dataclasses.replace(rule, noise_power=(math.sqrt(rule.noise_power) / scale) ** 2)
@@ -48,6 +52,7 @@ def solve(y: Complexes, rule: Rule, max_components: int, initialise: bool = True
 
     atoms = solver.atoms
     record = atoms.record[: atoms.count[0]]
+    margins = carried_margins(record["statistic"] / record["threshold"], record["strength"] / record["threshold"])
     order = np.argsort(-record["energy"], kind="stable")
     radians = 2 * np.pi * atoms.frequency[order][:, seats] / lengths
     gains = atoms.gain[order].view(np.complex128)[:, : solver.snapshots]
@@ -56,6 +61,6 @@ def solve(y: Complexes, rule: Rule, max_components: int, initialise: bool = True
     return Solution(
         np.where(frequencies < np.pi, frequencies, -np.pi),
         gains * to_first_sample[:, None],
-        10 * np.log10(record["statistic"] / record["threshold"])[order],
+        10 * np.log10(margins[order]),
         truncated,
     )

@@ -61,12 +61,16 @@ class Effort:
     screen: float = 0.4
     """Peaks that would fall under this share of the threshold in typical noise are not tried."""
     admission: float = 0.0
+    readmission: float = 1.0
+    carry: bool = False
     forward_only: bool = False
     rounds: int = 4
     steps: int = 30
     shortest_step: float = 0.01
     tolerance: float = 1e-3
     haste: float = 0.01
+    settled_share: float = 0.5
+    slack_share: float = math.inf
     independence: float = 0.01
     faint: float = 0.0
     """Sidelobes under this share of the typical cell are not drawn."""
@@ -146,12 +150,16 @@ class Solver:
             screen=effort.screen * (1 + (rule.alpha - 1) * seen),
             typical=0.0,
             admission=effort.admission,
+            readmission=effort.readmission,
+            carry=effort.carry,
             forward_only=effort.forward_only,
             rounds=effort.rounds,
             steps=effort.steps,
             shortest_step=effort.shortest_step,
             tolerance=effort.tolerance,
             haste=effort.haste,
+            settled_share=effort.settled_share,
+            slack_share=effort.slack_share,
             independence=effort.independence,
             faint=0.0,
             max_work=int(effort.max_work),
@@ -172,7 +180,7 @@ class Solver:
         """Moves the sinusoids from the spectrum to `atoms`, and returns whether a budget ran out.
 
         Noise is taken to be at least `least_noise`. `typical` is a noise cell's power, where that is known. An atom
-        whose statistic is under its threshold is left only when the work ran out, or with `forward_only`.
+        whose statistic is under its threshold is left only when the work ran out, or with `carry`.
         """
         faint = self._faint * typical
         cfar = self.cfar._replace(least_noise=max(least_noise, 4 * faint, 1e-30))

@@ -55,6 +55,7 @@ ATOM_RECORD = np.dtype(
         ("unsettled", np.float64),  # The energy that fitting it again may gain.
         ("slack", np.float64),  # The energy that a fit of it may leave ungained.
         ("statistic", np.float64),  # What the test compares with the threshold.
+        ("strength", np.float64),  # The energy lost by leaving it out, and at least the statistic.
         ("noise", np.float64),
         ("threshold", np.float64),
         ("measured", np.bool_),  # The statistic is up to date.
@@ -155,6 +156,10 @@ class Plan(NamedTuple):
     """The typical cell's power, or 0 to measure it as the search goes."""
     admission: float
     """While initialising, a candidate needs only this share of its threshold."""
+    readmission: float
+    """The same afterwards. Until a candidate is taken out, its own sidelobes raise its threshold."""
+    carry: bool
+    """In the grid test, an atom that fails is kept if a weaker one passes."""
     forward_only: bool
     """Stop at the first candidate that fails, and remove none."""
     rounds: int
@@ -167,6 +172,10 @@ class Plan(NamedTuple):
     """A fit has converged when a step would gain less than this share of the noise."""
     haste: float
     """A fit that decides a test has converged when a step would gain less than this share of the energy at stake."""
+    settled_share: float
+    """What an unsettled atom leaves in the residual must stay under this share of the next peak, or it may be that."""
+    slack_share: float
+    """An atom's slack is at most this share of the highest untried peak."""
     independence: float
     """The least share of an atom's energy that its neighbours must be unable to explain."""
     faint: float
