@@ -1,7 +1,6 @@
 """Finds the command, runs it, and turns what goes wrong into one line and an exit code."""
 
 import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -64,8 +63,9 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_program)
     for name in names:
-        if importlib.util.find_spec(f"radar_service.cli.{name}"):
-            app.command(name)(importlib.import_module(f"radar_service.cli.{name}").command)
+        command = importlib.import_module(f"radar_service.cli.{name}").command
+        # Left to itself, Typer cuts each summary short to fit one line.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 
