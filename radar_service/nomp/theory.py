@@ -5,6 +5,7 @@ SNR is integrated and for one snapshot: N |x|^2 / sigma^2 for N samples.
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +23,7 @@ from radar_service.nomp.thresholds import Test, cfar_multiplier, noise_estimate_
 
 __all__ = ["all_detected_bound", "cramer_rao_bound", "detection_probability", "single_tone_bound"]
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 # Gauss-Legendre nodes across half a bin, on each axis. The scalloping loss is smooth, and six give four digits.
 OFFSET_NODES = 6
@@ -83,6 +84,7 @@ def all_detected_bound(
 ) -> float:
     """The paper's upper bound on the chance that all targets are detected, which ignores their interference.
 
+    It is not strict: targets that share reference cells, or carry each other in the grid test, are found together.
     `snr_db` has one value for each target. The other arguments are those of `detection_probability`.
     """
     each = detection_probability(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from radar_service.nomp.model import steering
 
 Floats = NDArray[np.float64]
-Complexes = NDArray[np.complexfloating[Any, Any]]
+Complexes = NDArray[np.complex128]
 
 # The paper's coarse search; it starts Newton's method well inside the main lobe.
 OVERSAMPLING = 4
@@ -25,7 +25,7 @@ RIDGE = 1e-12
 STEP_HALVINGS = 4
 
 
-def energy(vectors: Complexes, axis: int = 0) -> Floats:
+def energy(vectors: NDArray[np.inexact[Any]], axis: int = 0) -> Floats:
     """Of each column of a matrix or, with `axis` 1, of each row."""
     rows = vectors if axis else vectors.T
     return np.vecdot(rows, rows).real

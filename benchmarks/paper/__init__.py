@@ -1,0 +1,1 @@
+"""The simulations of the NOMP-CFAR paper, and some that go beyond it."""
