@@ -126,8 +126,8 @@ def _mark_outliers(data: Reals, repair: Repair) -> int:
 
 
 @entry
-def load_and_repair(cube: NDArray[np.uint64], cells: NDArray[np.uint64], data: Reals, repair: Repair) -> None:
-    """Copies a (loops, channels, samples) cube into the engine's `data`, and repairs it there.
+def load_and_repair(cube: NDArray[np.uint64], cells: NDArray[np.uint64], data: Reals, repair: Repair) -> float:
+    """Copies a (loops, channels, samples) cube into the engine's `data`, repairs it, and returns the share replaced.
 
     `cube` and `cells`, a view of `data`, hold each complex sample as one word.
     """
@@ -138,7 +138,12 @@ def load_and_repair(cube: NDArray[np.uint64], cells: NDArray[np.uint64], data: R
         _fill_gaps_with_mean(data, repair, gaps)
         if len(data) < _FEWEST_LOOPS_TO_COMPARE or attempt == _PASSES - 1 or not _mark_outliers(data, repair):
             break
+    replaced = 0
+    for gap in range(gaps):
+        replaced += repair.gaps[gap, 3] - repair.gaps[gap, 2]
     for loop in range(len(data)):
         if repair.outlying[loop]:
+            replaced += cube.size // len(data)
             for at in range(0, repair.mean.size, LANES):
                 store(data, loop * repair.mean.size + at, load(repair.mean, at))
+    return replaced / cube.size

@@ -8,15 +8,11 @@ MIRRORED = (
     "the range spectrum looks mirrored, so I and Q may be swapped: for a file, try the other --iq-order "
     "(i-first for mmWave Studio and SDK 2.x, q-first for SDK 3.x)"
 )
-WORD_ORDER = (
-    "the strongest return has twins at minus and at half the sample rate, so the words may be in another order: "
-    "for a file, try the other --word-order"
-)
 CHIRP_ORDER = (
     "a static return has twins at even fractions of the Doppler axis, so the chirps may be in another order: "
     "for a file, check the cfg's ChirpThreshold or give --chirps-per-block"
 )
-WARNINGS = ((), (MIRRORED,), (WORD_ORDER,), (CHIRP_ORDER,))
+WARNINGS = ((), (MIRRORED,), (CHIRP_ORDER,))
 
 # Leakage and the nearest clutter are the strongest things that a radar sees. Mirrored, they lie in the stop band.
 _STOP_BAND = 0.1
@@ -24,26 +20,24 @@ _MIRROR_EXCESS = 10.0
 # Only returns this far above the noise count as evidence.
 _STRONG = 300.0
 _TWIN_SHARE = 0.02
-_TWIN_BINS = 0.3
+_TWIN_BINS = 0.1
 _MOST_CHIRPS_PER_BLOCK = 8
 
 
 @kernel
-def _twins(returns: Returns, strongest: int, loops: int, samples: int) -> tuple[int, int]:
-    """How many of the copies that wrong word order makes of a return are there, and of those from wrong chirp order."""
-    original = returns.record[strongest]
-    words = chirps = 0
+def _doppler_twins(returns: Returns, strongest: int, loops: int) -> int:
+    """How many copies of a return lie where chirps that repeat a wrong pattern would put them."""
+    original, twins = returns.record[strongest], 0
     for twin in returns.record[: returns.count[0]]:
-        if twin["energy"] < _TWIN_SHARE * original["energy"]:
-            continue
-        beats = abs(separation(twin["beat"], original["beat"], samples))
-        opposite = abs(separation(2 * twin["beat"], -2 * original["beat"], samples)) / 2
-        if beats > 1 and min(abs(beats - samples / 2), opposite) < _TWIN_BINS:
-            words += abs(abs(twin["doppler"]) - abs(original["doppler"])) < _TWIN_BINS
         dopplers = abs(twin["doppler"] - original["doppler"])
-        if beats < _TWIN_BINS and dopplers > 1.5:
-            chirps += abs(separation(_MOST_CHIRPS_PER_BLOCK * dopplers, 0.0, loops)) < _MOST_CHIRPS_PER_BLOCK * 0.1
-    return words, chirps
+        if (
+            twin["energy"] > _TWIN_SHARE * original["energy"]
+            and abs(twin["beat"] - original["beat"]) < 1
+            and dopplers > 1.5
+        ):
+            off_pattern = separation(_MOST_CHIRPS_PER_BLOCK * dopplers, 0.0, loops) / _MOST_CHIRPS_PER_BLOCK
+            twins += abs(off_pattern) < _TWIN_BINS
+    return twins
 
 
 @entry
@@ -64,9 +58,6 @@ def layout_fault(returns: Returns, noise_floor: float, loops: int, samples: int)
         far += beat > samples / 2
     if strongest < 0:
         return 0
-    words, chirps = _twins(returns, strongest, loops, samples)
-    if words >= 2:
+    if _doppler_twins(returns, strongest, loops) >= 2:
         return 2
-    if chirps >= 2:
-        return 3
     return int(end > _MIRROR_EXCESS * start or (far >= 3 and upper > _MIRROR_EXCESS**2 * lower))

@@ -10,6 +10,7 @@ from radar_service.detection.array import VirtualArray
 from radar_service.detection.azimuth import find_waves
 from radar_service.detection.returns import Returns
 from radar_service.detection.settings import DetectorSettings
+from radar_service.nomp.engine.cfar import sidelobe
 from radar_service.nomp.engine.jit import entry, kernel
 from radar_service.profiles import Profile
 
@@ -24,6 +25,7 @@ _FIT_LOSS = 1.15
 
 
 class Scales(NamedTuple):
+    loops: int
     samples: int
     range_bin_m: float
     range_bias_m: float
@@ -45,6 +47,7 @@ class Gates(NamedTuple):
 
 def scales(profile: Profile, joint: bool) -> Scales:
     return Scales(
+        loops=int(profile.loops),
         samples=int(profile.samples),
         range_bin_m=float(profile.range_resolution_m),
         range_bias_m=float(profile.calibration.range_bias_m),
@@ -73,13 +76,20 @@ def _outside(value: float, gate: tuple[float, float]) -> bool:
 
 
 @kernel
-def _is_image(returns: Returns, index: int, samples: int) -> bool:
-    """Whether a return is what the imbalance of I and Q makes of a stronger one."""
-    image = returns.record[index]
+def _is_ghost(returns: Returns, index: int, scale: Scales) -> bool:
+    """Whether a return is a copy of a stronger one."""
+    ghost = returns.record[index]
     for target in returns.record[: returns.count[0]]:
-        if image["energy"] < _IMAGE_SHARE * target["energy"]:
-            apart = max(abs(image["beat"] + target["beat"] - samples), abs(image["doppler"] + target["doppler"]))
+        share = ghost["energy"] / target["energy"]
+        if share < _IMAGE_SHARE:
+            apart = max(abs(ghost["beat"] + target["beat"] - scale.samples), abs(ghost["doppler"] + target["doppler"]))
             if apart < _IMAGE_BINS:
+                return True
+        # The joint model gives the sidelobes that pass the velocity limit the other transmitter phase.
+        dopplers = abs(ghost["doppler"] - target["doppler"])
+        if scale.joint and dopplers > scale.loops / 2:
+            spread = sidelobe(scale.loops - dopplers) * sidelobe(ghost["beat"] - target["beat"])
+            if share < spread:
                 return True
     return False
 
@@ -96,7 +106,7 @@ def tabulate(
         velocity_mps = record["doppler"] * scale.velocity_bin_mps
         if _outside(range_m, gate.range_m) or _outside(abs(velocity_mps), gate.speed_mps):
             continue
-        if (record["static"] and not gate.static) or _is_image(returns, index, scale.samples):
+        if (record["static"] and not gate.static) or _is_ghost(returns, index, scale):
             continue
         for sine, sine_variance, share in find_waves(array, returns, index, scale.joint):
             azimuth_deg = math.degrees(math.asin(sine))

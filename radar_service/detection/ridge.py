@@ -50,6 +50,7 @@ def add_movers(
     movers: Atoms,
     snapshots: int,
     smear: float,
+    gap_share: float,
     ridge: Doubles,
     row: Spectrum,
     touched: Flags,
@@ -84,10 +85,11 @@ def add_movers(
         draw(spectrum, touched, place, movers.gain[mover], -hidden, math.inf)
         error = record["noise"] * ((1 / seen_with_slope - 1) / (2 * snapshots) + (1 / seen - 1) / 4)
         drift = smear * abs(doppler)
-        left = _RARE * error + record["energy"] * stray_share(drift, 0.0, doppler, 0.0)
+        left = _RARE * error + record["energy"] * stray_share(drift, 0.0, 0.0, doppler, 0.0)
         for cell in range(samples):
             away = min(abs(cell - beat), samples - abs(cell - beat))
             doubt[cell] += left * sidelobe(max(away - 0.5 - drift / 2, 0.0))
+            doubt[cell] += gap_share * record["energy"] * sidelobe(away / 2)
 
 
 @entry

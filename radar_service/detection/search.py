@@ -31,6 +31,8 @@ _PLANE_WINDOW = (72, 3)
 _LINE_WINDOW = (32, 2)
 # Single precision holds this share of a frame's energy.
 _DYNAMIC_RANGE = 1e-11
+# The highest of a few hundred bins of noise seldom exceeds this many times their mean.
+_GAP_PEAK = 12.0
 # With the joint model, the share of a target's energy that an imperfect array may put at other azimuths.
 _ARRAY_MISMATCH = 0.06
 
@@ -110,6 +112,8 @@ class FrameSearch:
         self._input = self._main
         if array_transform is not None:
             self._input = Solver((loops, 1, samples), channels, self._main.rule, 1, _MOVER_EFFORT, steady, np.float32)
+        # The joint model shifts a later transmitter's chirps in time, which is as wrong at the ends as a gap of one loop.
+        self._tdm_gap = 1 / loops if elements > 1 and profile.tx > 1 else 0.0
         self._words = self._input.data.view(np.uint64)
         self._repair = empty_repair(self._input.data)
         self._curves = settling_curves(samples)
@@ -120,22 +124,23 @@ class FrameSearch:
     def search(self, cube: NDArray[np.complex64]) -> Found:
         """`cube` is C-contiguous, (loops, tx, rx, samples)."""
         main, returns = self._main, self._returns
-        least_noise = _DYNAMIC_RANGE * self._transform(cube)
+        energy, replaced = self._transform(cube)
+        least_noise, gap_share = _DYNAMIC_RANGE * energy, _gap_share(replaced + self._tdm_gap, main.shape[0])
         returns.count[0] = 0
         if self._ridge is None:
-            truncated = main.run(least_noise)
+            truncated = main.run(least_noise, 0.0, gap_share)
             add_returns(returns, main.atoms, main.snapshots)
         else:
-            truncated = self._search_beside_and_on_ridge(self._ridge, least_noise)
+            truncated = self._search_beside_and_on_ridge(self._ridge, least_noise, gap_share)
         # The median of a Gamma variable of shape S is close to S - 0.31.
         noise_floor = main.typical_power() / (1 - 0.31 / main.snapshots)
         return Found(returns, max(noise_floor, least_noise, 1e-30), truncated)
 
-    def _transform(self, cube: NDArray[np.complex64]) -> float:
-        """Repairs the cube into the main solver's spectrum, and returns its energy."""
+    def _transform(self, cube: NDArray[np.complex64]) -> tuple[float, float]:
+        """Repairs the cube into the main solver's spectrum. Returns its energy, and the share of samples replaced."""
         source, repair = self._input, self._repair
         words = cube.reshape(source.shape[0], -1, source.shape[2]).view(np.uint64)
-        load_and_repair(words, self._words, source.data, repair)
+        replaced = load_and_repair(words, self._words, source.data, repair)
         remove_settling(source.data, repair.mean, self._curves, repair.present)
         energy = source.transform()
         if not math.isfinite(energy):
@@ -143,9 +148,9 @@ class FrameSearch:
             raise InputError("the cube holds NaN, infinite or huge samples; give it in ADC counts")
         if self._array_transform is not None:
             np.matmul(self._array_transform, source.cells[:, 0].transpose(0, 2, 1), out=self._main.cells[..., 0])
-        return energy
+        return energy, replaced
 
-    def _search_beside_and_on_ridge(self, ridge: Solver, least_noise: float) -> bool:
+    def _search_beside_and_on_ridge(self, ridge: Solver, least_noise: float, gap_share: float) -> bool:
         main, returns, snapshots = self._main, self._returns, self._main.snapshots
         typical = main.typical_power()
         self._whitening.fill(0)
@@ -158,12 +163,13 @@ class FrameSearch:
             mix(cells, len(cells), forward)
 
         cut_out_ridge(main.data, ridge.data, main.cfar.ridge)
-        truncated = main.run(least_noise, typical)
+        truncated = main.run(least_noise, typical, gap_share)
         add_movers(
             returns,
             main.atoms,
             snapshots,
             self._smear,
+            gap_share,
             main.cfar.ridge,
             ridge.spectrum,
             ridge.peaks.touched,
@@ -175,6 +181,15 @@ class FrameSearch:
         if whitened:
             mix(returns.gain, int(returns.count[0]), back)
         return truncated
+
+
+def _gap_share(missing: float, loops: int) -> float:
+    """A bound on the share of a mover's energy that gaps put in any one Doppler bin.
+
+    Their energy spreads like noise over all the bins, and at worst adds up in one.
+    """
+    lost_to_kept = missing / max(1 - missing, 0.5)
+    return min(2 * lost_to_kept**2, _GAP_PEAK * lost_to_kept / loops)
 
 
 def _rule(settings: DetectorSettings, pfa_share: float, shape: Shape, snapshots: int) -> Rule:

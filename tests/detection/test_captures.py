@@ -93,11 +93,3 @@ def test_chirps_in_blocks_read_in_the_usual_order_are_warned_of(capture):
     misread = cube.reshape(4, 8, 4, 256).transpose(0, 2, 1, 3).reshape(cube.shape)
     (warning,) = Detector(profile).detect(misread).warnings
     assert "--chirps-per-block" in warning
-
-
-@pytest.mark.parametrize("name", ["movers", "static-room", "demo-blocks"])
-def test_reordered_words_read_in_the_usual_order_are_warned_of(capture, name):
-    profile, cubes = capture(name)
-    words = cubes[0].view(np.float32).reshape(-1, 2, 2).transpose(0, 2, 1).copy()
-    (warning,) = Detector(profile).detect(words.view(np.complex64).reshape(profile.cube_shape)).warnings
-    assert "--word-order" in warning

@@ -135,11 +135,13 @@ def sidelobe(distance: float) -> float:
 
 
 @inlined
-def stray_share(drift: float, array_mismatch: float, away0: float, away2: float) -> float:
+def stray_share(drift: float, array_mismatch: float, gap_share: float, away0: float, away2: float) -> float:
     """A bound on the share of a drifting sinusoid's energy that its atom leaves some bins away."""
     # A drift of w bins is a phase of 2 pi w t u over the unit square, whose variance is (pi w / 6)^2.
     share = min((math.pi * drift / 6) ** 2, 2.0) + array_mismatch
-    return share * sidelobe(max(abs(away0) - drift / 2, 0.0)) * sidelobe(max(abs(away2) - drift / 2, 0.0))
+    share *= sidelobe(max(abs(away0) - drift / 2, 0.0))
+    # A gap that ends inside a row of samples is short, and so wide along the last axis.
+    return share * sidelobe(max(abs(away2) - drift / 2, 0.0)) + gap_share * sidelobe(away2 / 2)
 
 
 @kernel
@@ -155,7 +157,7 @@ def mismatch(search: Search, place: Point, energy: float) -> float:
             drift = cfar.smear * abs(separation(atoms.frequency[atom, 0], 0.0, n0))
             away0 = separation(place[0], atoms.frequency[atom, 0], n0)
             away2 = separation(place[2], atoms.frequency[atom, 2], n2)
-            left += atoms.record[atom]["energy"] * stray_share(drift, cfar.array_mismatch, away0, away2)
+            left += atoms.record[atom]["energy"] * stray_share(drift, cfar.array_mismatch, cfar.gap_share, away0, away2)
     spectrum.work[0] += 8 * atoms.count[0]
     return left
 

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +24,27 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+
+
+class _SelfContainedLibrary(JITCodeLibrary):
+    """Keeps its copies of the kernels to itself.
+
+    Otherwise the process that compiles runs each kernel's first copy, and one that loads the cache runs the entry's.
+    They round differently, and a replay would not give the live detections to the last bit.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and "radar_service" in function.name:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _EntryCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _SelfContainedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 def kernel(function: Function) -> Function:
@@ -44,9 +67,9 @@ def entry(function: Function) -> Function:
     # Numba renews its cache only when the entry's own file changes, so the name carries the state of the others.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent) + _digest(Path(__file__).parent)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function))
     except RuntimeError:  # No folder for the cache is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(function))
 
 
 @functools.cache

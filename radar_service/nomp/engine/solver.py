@@ -141,6 +141,7 @@ class Solver:
             ridge=np.zeros(shape[2]),
             doubt=np.zeros(shape[2]),
             smear=float(flaws.smear),
+            gap_share=0.0,
             array_mismatch=float(flaws.array_mismatch),
         )
         # The search takes whole bins along the middle axis, where it may see only 40 % of the energy.
@@ -176,14 +177,14 @@ class Solver:
         """Of a cell of the spectrum, or of the residual after `run`."""
         return typical_power(self.data, self.cfar.sample_cells, self.cfar.samples)
 
-    def run(self, least_noise: float, typical: float = 0.0) -> bool:
+    def run(self, least_noise: float, typical: float = 0.0, gap_share: float = 0.0) -> bool:
         """Moves the sinusoids from the spectrum to `atoms`, and returns whether a budget ran out.
 
         Noise is taken to be at least `least_noise`. `typical` is a noise cell's power, where that is known. An atom
         whose statistic is under its threshold is left only when the work ran out, or with `carry`.
         """
         faint = self._faint * typical
-        cfar = self.cfar._replace(least_noise=max(least_noise, 4 * faint, 1e-30))
+        cfar = self.cfar._replace(least_noise=max(least_noise, 4 * faint, 1e-30), gap_share=gap_share)
         plan = self._plan._replace(typical=cfar.known_noise or typical, faint=max(faint, 1e-200))
         return pursue(Search(self.spectrum, self.atoms, self._group, self.peaks, cfar, plan))
 

@@ -142,6 +142,8 @@ class Cfar(NamedTuple):
     """(n2,): added to the threshold, for what something taken out earlier may have left."""
     smear: float
     """A sinusoid's last frequency drifts over the first axis by this many bins for each bin of its first frequency."""
+    gap_share: float
+    """The share of a sinusoid's energy that gaps in the samples may put anywhere along the first axis."""
     array_mismatch: float
     """The share of a sinusoid's energy that may stray along the middle axis."""
 
