@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PIP := pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m $(PIP) --editable
 
-.PHONY: demo test check
+.PHONY: demo test check speed
 demo: $(VENV)/installed
 	$(BIN)/radar-service demo $(ARGS)
 
@@ -19,10 +20,14 @@ check: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(BIN)/python:
+# The peers that it is compared with stay out of the project's own environment.
+speed: $(VENV)-speed/installed
+	$(VENV)-speed/bin/python -m benchmarks.speed $(ARGS)
+
+$(BIN)/python $(VENV)-speed/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "error: $(PYTHON) is older than Python 3.11. Name a newer one: make PYTHON=python3.12" >&2; exit 2; }
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[view]"
@@ -31,3 +36,7 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[dev]"
 	@touch $@ $(VENV)/installed
+
+$(VENV)-speed/installed: pyproject.toml constraints.txt benchmarks/speed/requirements.txt | $(VENV)-speed/bin/python
+	$(VENV)-speed/bin/python -m $(PIP) --requirement benchmarks/speed/requirements.txt --editable .
+	@touch $@

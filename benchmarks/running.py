@@ -47,8 +47,3 @@ def usage(pid: int) -> Usage:
     fields = dict(re.findall(r"^(\w+):\s+(\d+)", Path(f"/proc/{pid}/status").read_text(), re.MULTILINE))
     resident_mb, peak_mb = (int(fields[name]) * 1024 / 1e6 for name in ("VmRSS", "VmHWM"))
     return Usage(resident_mb, peak_mb, len(list(Path(f"/proc/{pid}/fd").iterdir())), int(fields["Threads"]))
-
-
-def report(what: str, figure: str, met: bool) -> bool:
-    print(f"{'ok  ' if met else 'FAIL'} {what}: {figure}", flush=True)
-    return met

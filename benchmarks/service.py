@@ -19,7 +19,8 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from benchmarks.running import PROGRAM, endpoint, report, service, usage
+from benchmarks.reporting import report
+from benchmarks.running import PROGRAM, endpoint, service, usage
 from radar_service import messages
 from radar_service.detection import Detector
 from radar_service.detection.settings import DetectorSettings

@@ -18,7 +18,8 @@ import zmq
 from rich.console import Console
 from rich.progress import Progress
 
-from benchmarks.running import Usage, endpoint, report, service, usage
+from benchmarks.reporting import report
+from benchmarks.running import Usage, endpoint, service, usage
 from radar_service.client import Detection, DetectionsMessage, Subscription, subscribe
 from radar_service.emulator import Emulator, Fault, Link, Target, demo_scene, random_faults
 from radar_service.messages import Message

@@ -1,10 +1,11 @@
 """The results as Markdown."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from benchmarks.paper.goals import Goal
 from benchmarks.paper.sweeps import Results, Sweep
+from benchmarks.reporting import markdown_table
 
 LABELS = {
     "all_found": "P_D, all targets found",
@@ -26,20 +27,16 @@ def sweep_table(sweep: Sweep, metric: str, results: Results) -> str:
         published = sweep.published.get(method, {}).get(x) if metric == "all_found" else None
         return f"{value:.{2 if metric.endswith('_db') else 3}f}" + (f" ({published:.3f})" if published else "")
 
-    rows = [[str(x), *(cell(x, method) for method in sweep.methods)] for x in sweep.cases]
-    return f"{sweep.title}. {LABELS[metric]}:\n\n{_table([sweep.varied, *sweep.methods], rows)}"
+    rows = [{sweep.varied: str(x)} | {method: cell(x, method) for method in sweep.methods} for x in sweep.cases]
+    return f"{sweep.title}. {LABELS[metric]}:\n\n{markdown_table(rows)}"
 
 
 def goal_table(goals: Iterable[Goal]) -> str:
-    def row(goal: Goal) -> list[str]:
+    def row(goal: Goal) -> dict[str, str]:
         wanted = f"{goal.low:g} or more" if math.isinf(goal.high) else f"{goal.low:g} to {goal.high:g}"
         measured = f"{min(goal.measured):.3f}"
         if len(goal.measured) > 1:
             measured += f" to {max(goal.measured):.3f} over {len(goal.measured)} runs"
-        return [goal.claim, wanted, measured, "met" if goal.met else "MISSED"]
+        return {"Figure": goal.claim, "Goal": wanted, "Measured": measured, "Verdict": "met" if goal.met else "MISSED"}
 
-    return _table(["Figure", "Goal", "Measured", "Verdict"], map(row, goals))
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
+    return markdown_table([row(goal) for goal in goals])

@@ -1,0 +1,1 @@
+"""The detector's time and memory, beside two FFT detectors."""
