@@ -67,4 +67,5 @@ def array_transform(profile: Profile, array: VirtualArray) -> NDArray[np.complex
         )
     place = np.arange(places)
     dft = np.exp(-2j * np.pi * np.outer(place, place - place.mean()) / places) / np.sqrt(places)
-    return (dft @ mixing_at(array, np.fft.fftfreq(profile.loops, 1 / profile.loops))).astype(np.complex64)
+    doppler_bins = np.fft.fftfreq(profile.loops, 1 / profile.loops).astype(float)
+    return (dft @ mixing_at(array, doppler_bins)).astype(np.complex64)

@@ -41,7 +41,7 @@ class Detector:
         self._table = np.zeros(2 * (settings.max_moving + settings.max_static), DETECTION_DTYPE)
 
     def detect(self, cube: ArrayLike) -> Result:
-        """`cube` is complex, (loops, tx, rx, samples), in ADC counts, with zeros for lost samples. It is not changed."""
+        """`cube` is complex, (loops, tx, rx, samples), in ADC counts, with zeros for lost samples. It is only read."""
         returns, noise_floor, truncated = self._search.search(checked_cube(self.profile, cube))
         rows = self._table[: tabulate(returns, noise_floor, self._array, self._scales, self._gates, self._table)]
         fault = layout_fault(returns, noise_floor, self.profile.loops, self.profile.samples)

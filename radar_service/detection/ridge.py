@@ -94,7 +94,7 @@ def add_movers(
 
 @entry
 def doubt_lines(residual: Reals, typical: float, alpha: float, doubt: Doubles) -> None:
-    """Adds to `doubt` where raised noise, such as a gap in a strong mover leaves, runs along Doppler through the row."""
+    """Adds to `doubt` where raised noise, as a gap in a strong mover leaves, runs along Doppler through the row."""
     loops, elements, samples, _ = residual.shape
     for cell in range(samples):
         power = 0.0

@@ -112,7 +112,7 @@ class FrameSearch:
         self._input = self._main
         if array_transform is not None:
             self._input = Solver((loops, 1, samples), channels, self._main.rule, 1, _MOVER_EFFORT, steady, np.float32)
-        # The joint model shifts a later transmitter's chirps in time, which is as wrong at the ends as a gap of one loop.
+        # The joint model shifts a later transmitter's chirps in time. At the ends that is as wrong as a lost loop.
         self._tdm_gap = 1 / loops if elements > 1 and profile.tx > 1 else 0.0
         self._words = self._input.data.view(np.uint64)
         self._repair = empty_repair(self._input.data)

@@ -10,23 +10,31 @@ class DetectorSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    pfa: float = Field(0.01, ge=1e-9, le=0.3, description="Chance that noise alone gives a detection in a frame.")
-    model: Literal["snapshots", "joint"] = Field(
-        "snapshots", description="Antennas as snapshots, or as a third dimension (needs a calibrated array)."
+    pfa: float = Field(
+        default=0.01, ge=1e-9, le=0.3, description="Chance that noise alone gives a detection in a frame."
     )
-    test: Literal["refined", "grid"] = Field("refined", description="Test at the refined frequency or on the DFT grid.")
-    cfar: Literal["ca", "os"] = Field("ca", description="Cell-averaging or order-statistic noise estimate.")
-    max_moving: int = Field(128, ge=1, le=1024, description="Most moving components in a frame.")
-    max_static: int = Field(64, ge=1, le=1024, description="Most static components in a frame.")
-    report_static: bool = Field(True, description="Report targets that do not move.")
-    min_range_m: float | None = Field(None, ge=0, description="Nearest range reported; unset, just past the leakage.")
-    max_range_m: float | None = Field(None, gt=0, description="Farthest range reported; unset, the pass band's end.")
-    min_speed_mps: float = Field(0.0, ge=0, description="Slowest speed reported, in either direction.")
-    max_speed_mps: float | None = Field(None, gt=0, description="Fastest speed reported, in either direction.")
-    min_azimuth_deg: float = Field(-90.0, ge=-90, le=90, description="Leftmost azimuth reported.")
-    max_azimuth_deg: float = Field(90.0, ge=-90, le=90, description="Rightmost azimuth reported.")
+    model: Literal["snapshots", "joint"] = Field(
+        default="snapshots", description="Antennas as snapshots, or as a third dimension (needs a calibrated array)."
+    )
+    test: Literal["refined", "grid"] = Field(
+        default="refined", description="Test at the refined frequency or on the DFT grid."
+    )
+    cfar: Literal["ca", "os"] = Field(default="ca", description="Cell-averaging or order-statistic noise estimate.")
+    max_moving: int = Field(default=128, ge=1, le=1024, description="Most moving components in a frame.")
+    max_static: int = Field(default=64, ge=1, le=1024, description="Most static components in a frame.")
+    report_static: bool = Field(default=True, description="Report targets that do not move.")
+    min_range_m: float | None = Field(
+        default=None, ge=0, description="Nearest range reported; unset, just past the leakage."
+    )
+    max_range_m: float | None = Field(
+        default=None, gt=0, description="Farthest range reported; unset, the pass band's end."
+    )
+    min_speed_mps: float = Field(default=0.0, ge=0, description="Slowest speed reported, in either direction.")
+    max_speed_mps: float | None = Field(default=None, gt=0, description="Fastest speed reported, in either direction.")
+    min_azimuth_deg: float = Field(default=-90.0, ge=-90, le=90, description="Leftmost azimuth reported.")
+    max_azimuth_deg: float = Field(default=90.0, ge=-90, le=90, description="Rightmost azimuth reported.")
     max_missing_fraction: float = Field(
-        0.1, ge=0, le=1, description="A frame with a larger share of its bytes missing is dropped and counted."
+        default=0.1, ge=0, le=1, description="A frame with a larger share of its bytes missing is dropped and counted."
     )
 
     @model_validator(mode="after")

@@ -18,7 +18,7 @@ def wrap(frequencies: ArrayLike) -> NDArray[np.float64]:
     return np.where(wrapped == np.pi, -np.pi, wrapped)
 
 
-def steering(frequencies: NDArray[np.float64], length: int) -> NDArray[np.complex128]:
+def steering(frequencies: NDArray[np.floating], length: int) -> NDArray[np.complex128]:
     """One axis's atoms exp(j frequency n), as the columns of a (length, K) matrix."""
     # With n = stride q + r, two short tables of exponentials give all of them, several times faster.
     stride = math.isqrt(length - 1) + 1

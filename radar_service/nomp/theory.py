@@ -54,11 +54,11 @@ def detection_probability(
     alpha = cfar_multiplier(pfa, cells, reference_cells, snapshots, test=test, rank=rank, local=local)
     estimates, weights = (values[::LEVEL_STRIDE] for values in noise_estimate_law(reference_cells, snapshots, rank))
     lengths = [length for length in require_shape("cells", cells) if length > 1]
-    if scalloping is not None:
+    if scalloping is None:
+        power_shares, share_weights = _scalloping_law(lengths if test == "grid" else [])
+    else:
         require_positive("scalloping", scalloping)
         power_shares, share_weights = np.array([[scalloping**2]]), np.ones(1)
-    else:
-        power_shares, share_weights = _scalloping_law(lengths if test == "grid" else [])
     # Fitting a frequency gathers one more real component of the noise for each axis.
     freedom = 2 * snapshots + (len(lengths) if test == "refined" else 0)
 

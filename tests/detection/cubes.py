@@ -74,7 +74,7 @@ def cube(profile, points, rng, errors=1.0, walk=True):
 
 
 def shaped_noise(profile, rng):
-    """As a real receiver's: 3.5 dB down in the first bins, 6 dB down above 0.9 of the sample rate, one channel noisier."""
+    """As in the captures: 3.5 dB down in the first bins, 6 dB down above 0.9 of the sample rate, one noisy channel."""
     level_db = np.interp(np.arange(profile.samples) / profile.samples, [0, 0.06, 0.89, 0.92], [-3.5, 0, 0, -6])
     shaped = np.fft.ifft(np.fft.fft(noise(profile, rng)) * (10 ** (level_db / 20)).astype(np.float32))
     shaped[:, :, 0] *= 1.4

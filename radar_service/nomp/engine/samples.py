@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_service.nomp.criterion import carried_margins
-from radar_service.nomp.engine.solver import Complexes, Effort, Imperfections, Rule, Solver
-from radar_service.nomp.engine.state import Doubles
+from radar_service.nomp.engine.solver import Effort, Imperfections, Rule, Solver
+from radar_service.nomp.engine.state import Complexes, Doubles
 
 # Noise is taken to be at least this share of the data's energy, so that rounding errors are not detected.
 _DYNAMIC_RANGE = 1e-15

@@ -19,6 +19,7 @@ from radar_service.nomp.engine.state import (
     TILE,
     Atoms,
     Cfar,
+    Complexes,
     Doubles,
     Group,
     Integers,
@@ -29,7 +30,6 @@ from radar_service.nomp.engine.state import (
 )
 
 Shape = tuple[int, int, int]
-Complexes = NDArray[np.complexfloating[Any, Any]]
 
 # The median of this many cells is good to a few per cent.
 _TYPICAL_SAMPLE = 701

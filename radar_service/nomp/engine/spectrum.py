@@ -4,7 +4,7 @@ import math
 
 from radar_service.nomp.engine.jit import entry, inlined, kernel
 from radar_service.nomp.engine.lanes import LANES, Lanes, load, store, times_j, total, zeros
-from radar_service.nomp.engine.state import STALE, TILE, Flags, Point, Reals, Spectrum
+from radar_service.nomp.engine.state import STALE, TILE, Complexes, Flags, Point, Reals, Spectrum
 
 # Frequencies keep this far from the grid, in bins, where the kernel is 0 / 0.
 _OFF_GRID = 1e-9
@@ -155,8 +155,8 @@ def add_row(data: Reals, at: int, curve: Reals, gain: Reals, factor: float) -> N
 
 
 @entry
-def centre_time(data: Reals, phases: Reals) -> float:
-    """Multiplies each cell of a plain DFT by its axes' `phases`, (axis, cells) and complex. Returns the energy."""
+def centre_time(data: Reals, phases: Complexes) -> float:
+    """Multiplies each cell of a plain DFT by its axes' `phases`, (axis, cells). Returns the energy."""
     n0, n1, n2, lanes = data.shape
     energy = 0.0
     for k0 in range(n0):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Reals = NDArray[np.floating[Any]]
 """In the precision of the data."""
+Complexes = NDArray[np.complexfloating[Any, Any]]
 Doubles = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.uint8]
