@@ -91,6 +91,11 @@ def _capture_kind(path: Path, options: CaptureOptions) -> type[Capture]:
         raise InputError(f"{path} does not start as a {path.suffix} file does, so it is damaged. Use another copy.")
     if head.isascii() and head.translate(None, b"\t\r\n").decode().isprintable():
         raise InputError(f"{path} is text, not samples. Give the capture as the file, and its settings with --cfg.")
+    if headers.has_wire_headers(head):
+        raise InputError(
+            f"{path} holds the card's datagrams with their 10-byte headers, which do not say where each ends. "
+            "Save each payload at its byte count instead, or capture with tcpdump."
+        )
     return PacketCapture if headers.has_packet_headers(head) else Capture
 
 

@@ -77,6 +77,51 @@ def test_a_signal_that_fills_12_bits_hides_their_width_so_the_flag_is_named_and_
     np.testing.assert_array_equal(read(tmp_path, contents, adc_bits=12)[0], strong)
 
 
+@pytest.mark.parametrize(
+    ("stored", "options", "flag"),
+    [
+        (stream(CUBES, "IQIQ"), {"word_order": "lanes"}, "--word-order lanes"),
+        (DATA, {"word_order": "reordered"}, "--word-order reordered"),
+        (stream(CUBES, toggle=True), {"msb_toggle": False}, "--no-msb-toggle"),
+        (DATA, {"msb_toggle": True}, "--msb-toggle"),
+        (stream(CUBES, bits=12), {"adc_bits": 16}, "--adc-bits 16"),
+        (stream(30 * CUBES), {"adc_bits": 12}, "--adc-bits 12"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_flag_that_the_samples_contradict_is_obeyed_with_a_warning(tmp_path, stored, options, flag):
+    _, source = read(tmp_path, {"a.bin": stored}, **options)
+    assert source.kind == "headerless capture"
+    assert f"is read with {flag}, but" in source.warnings[0]
+
+
+def test_flags_that_are_right_draw_no_warning(tmp_path):
+    contents = {"a.bin": stream(CUBES, "IQIQ", bits=14, toggle=True)}
+    cubes, source = read(tmp_path, contents, word_order="reordered", adc_bits=14, msb_toggle=True)
+    np.testing.assert_array_equal(cubes, CUBES)
+    assert source.warnings == []
+
+
+@pytest.mark.parametrize(("gain", "bits"), [(1, 12), (30, 16)])
+def test_signed_words_overrule_the_cfgs_width_only_if_they_do_not_fit_it(tmp_path, gain, bits):
+    narrow = parse_cfg(cfg(samples=64, loops=16, adcCfg="0 1"))
+    cubes, source = read(tmp_path, {"a.bin": stream(gain * CUBES)}, narrow)
+    np.testing.assert_array_equal(cubes, gain * CUBES)
+    assert source.profile.layout.adc_bits == bits
+
+
+def test_a_capture_of_zeros_says_so(tmp_path):
+    cubes, source = read(tmp_path, {"a.bin": bytes(2 * FRAME_BYTES)})
+    assert len(cubes) == 2 and "only zeros" in source.warnings[0]
+
+
+def test_datagrams_saved_whole_are_refused_and_not_read_as_samples(tmp_path):
+    sent = [packet for packet in packets(DATA) if packet[0] != 3]
+    saved = b"".join(number.to_bytes(4, "little") + start.to_bytes(6, "little") + body for number, start, body in sent)
+    with pytest.raises(InputError, match="10-byte headers"):
+        read(tmp_path, {"a.bin": saved})
+
+
 def test_packets_filled_in_with_zeros_stay_zero_in_a_toggled_file(tmp_path):
     data = bytearray(stream(CUBES, toggle=True))
     data[PAYLOAD_BYTES : 2 * PAYLOAD_BYTES] = bytes(PAYLOAD_BYTES)

@@ -75,38 +75,61 @@ class Capture(FrameSource):
             )
 
     def _settle_words(self, options: CaptureOptions) -> None:
+        """Tell the layout from the samples. A flag is obeyed, with a warning where they plainly contradict it."""
         wanted = min(PROBE_FRAMES, max(1, PROBE_BYTES // self.profile.frame_bytes))
         first_frames = (frame.data for frame in islice(self._stored_frames(), PROBE_DEPTH_FRAMES))
         probe = list(islice(filter(np.any, first_frames), wanted))
         self._word_order: WordOrder = options.word_order or "lanes"
         self._msb_toggle = bool(options.msb_toggle)
         if not probe:
+            if next(self._stored_frames(), None) is not None:
+                self.warn(
+                    f"{self.path}: its first frames hold only zeros, so the layout of its words is not detected. "
+                    "Check that the radar was streaming, or state the layout with flags."
+                )
             return
         if probe[0][:8].tobytes() in _HSI_HEADER_IDS:
             raise InputError(
                 f"{self.path}: each chirp starts with an LVDS (HSI) header, which is not supported. "
                 "Capture with 'lvdsStreamCfg -1 0 1 0'."
             )
-        if options.msb_toggle is None and words.has_msb_toggle(probe):
+        self._settle_toggle(probe, options.msb_toggle)
+        probe = [words.to_card_form(data, "lanes", self._msb_toggle) for data in probe]
+        self._settle_width(probe, options.adc_bits)
+        self._settle_word_order(probe, options.word_order)
+
+    def _settle_toggle(self, probe: words.Frames, stated: bool | None) -> None:
+        likely = words.has_msb_toggle(probe)
+        if stated is None and likely:
             self._msb_toggle = True
             self._found("the top bit of each word is toggled", "--no-msb-toggle")
-        probe = [words.to_card_form(data, "lanes", self._msb_toggle) for data in probe]
-        if options.adc_bits is None:
-            self._settle_width(words.likely_width(probe))
-        if options.word_order is None:
-            self._settle_word_order(words.likely_word_order(probe, self.profile))
+        elif stated is not None and stated != likely:
+            looks = "toggled" if likely else "untouched"
+            self._contradicted(
+                "--msb-toggle" if stated else "--no-msb-toggle", f"the top bit of each word looks {looks}"
+            )
 
-    def _settle_width(self, likely: int | None) -> None:
-        """Negative words do not overrule a cfg that says 12 or 14: some tools extend the sign."""
-        stated = self.profile.layout.adc_bits
-        if likely in (12, 14) and likely != stated:
-            self.profile = replace(self.profile, layout=replace(self.profile.layout, adc_bits=likely))
-            self._found(f"the samples have {likely} bits", "--adc-bits")
-        elif likely is None and stated == 16:
-            self.warn(f"{self.path}: no word is negative, which is odd for 16 bits. State the width with --adc-bits.")
+    def _settle_width(self, probe: words.Frames, stated: int | None) -> None:
+        """Negative words do not overrule a width of 12 or 14 that holds them: some tools extend the sign."""
+        expected, likely = self.profile.layout.adc_bits, words.likely_width(probe)
+        if likely is None and expected == 16:
+            if stated is None:
+                self.warn(
+                    f"{self.path}: no word is negative, which is odd for 16 bits. State the width with --adc-bits."
+                )
+        elif likely and likely != expected and (likely < 16 or not words.fit_in(probe, expected)):
+            if stated is None:
+                self.profile = replace(self.profile, layout=replace(self.profile.layout, adc_bits=likely))
+                self._found(f"the samples have {likely} bits", "--adc-bits")
+            else:
+                self._contradicted(f"--adc-bits {stated}", f"the samples seem to have {likely} bits")
 
-    def _settle_word_order(self, likely: WordOrder | None) -> None:
-        if likely == "reordered":
+    def _settle_word_order(self, probe: words.Frames, stated: WordOrder | None) -> None:
+        likely = words.likely_word_order(probe, self.profile)
+        if stated is not None:
+            if likely not in (None, stated):
+                self._contradicted(f"--word-order {stated}", f"the spectrum is cleaner in the order '{likely}'")
+        elif likely == "reordered":
             self._word_order = likely
             self._found("the words are reordered to I0 Q0 I1 Q1", "--word-order lanes")
         elif likely is None and type(self) is Capture:  # TI's recorder reorders only the words of headerless files.
@@ -114,6 +137,9 @@ class Capture(FrameSource):
                 f"{self.path}: no target is strong enough to show the word order, so it is read as the card sends it. "
                 "Pass --word-order lanes to confirm, or --word-order reordered for a file from TI's DCA1000 CLI."
             )
+
+    def _contradicted(self, flag: str, evidence: str) -> None:
+        self.warn(f"{self.path} is read with {flag}, but {evidence}. Leave the flag out unless you are sure of it.")
 
     def _found(self, finding: str, flag: str) -> None:
         self.kind += f"; {finding}"

@@ -7,9 +7,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from radar_service.frames.packets import MAX_PAYLOAD_BYTES, Packet
+from radar_service.frames.packets import MAX_PAYLOAD_BYTES, PAYLOAD_BYTES, Packet
 
 HEADER = struct.Struct("<IIIH")
+WIRE_HEADER = struct.Struct("<IIH")
+"""As the card sends it, without the length."""
 PROBE_RECORDS = 8
 """Samples can imitate one header by chance, but not a chain in which each length leads to the next header."""
 PROBE_BYTES = PROBE_RECORDS * (HEADER.size + MAX_PAYLOAD_BYTES)
@@ -30,6 +32,15 @@ def has_packet_headers(head: bytes) -> bool:
             return count > 2
         position += HEADER.size + length
     return True
+
+
+def has_wire_headers(head: bytes) -> bool:
+    """Whether the file starts with whole datagrams, as a script that saves what its socket receives writes them."""
+    starts = range(0, len(head) - WIRE_HEADER.size, WIRE_HEADER.size + PAYLOAD_BYTES)
+    fields = [WIRE_HEADER.unpack_from(head, start) for start in starts]
+    numbers = {sequence for sequence, _, _ in fields}
+    origins = {(high << 32 | low) - sequence * PAYLOAD_BYTES for sequence, low, high in fields}
+    return len(numbers) > 2 and len(origins) == 1
 
 
 def read_packets(file: BinaryIO, on_damage: Callable[[int], None]) -> Iterator[Packet]:

@@ -34,4 +34,5 @@ class CaptureOptions:
             ("sample width", self.adc_bits, ADC_BITS_BY_CODE),
         ):
             if value is not None and value not in choices:
-                raise InputError(f"there is no {name} {value!r}. Give {' or '.join(map(str, choices))}.")
+                *others, last = map(str, choices)
+                raise InputError(f"there is no {name} {value!r}. Give {', '.join(others)} or {last}.")

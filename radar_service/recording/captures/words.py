@@ -9,6 +9,8 @@ from radar_service.frames.cube import WORD, WORDS_PER_GROUP, decode
 from radar_service.profiles import Profile
 from radar_service.recording.captures.options import WordOrder
 
+Frames = Sequence[NDArray[np.uint8]]
+
 PEAK_OVER_MEDIAN = 30.0
 """Where a spectrum's cells start to count as peaks rather than noise."""
 DECISIVE_SPREAD = 0.02
@@ -30,14 +32,14 @@ def to_card_form(data: NDArray[np.uint8], order: WordOrder, msb_toggle: bool) ->
     return groups.reshape(-1).view(np.uint8)
 
 
-def has_msb_toggle(frames: Sequence[NDArray[np.uint8]]) -> bool:
+def has_msb_toggle(frames: Frames) -> bool:
     """Samples gather around zero, so toggled ones gather near both ends of the range; clipped ones sit on the ends."""
     words = _words(frames).astype(np.int32)
     size = np.abs(words[words != 0])
     return len(size) > 0 and np.mean(size >= 1 << 14) > 0.9 and np.mean(size >= (1 << 15) - 1) < 0.6
 
 
-def likely_width(frames: Sequence[NDArray[np.uint8]]) -> int | None:
+def likely_width(frames: Frames) -> int | None:
     """16 if any word is negative; 12 or 14 if they gather at both ends of that range, as unextended signs make them."""
     words = _words(frames)
     words = words[words != 0]
@@ -51,7 +53,13 @@ def likely_width(frames: Sequence[NDArray[np.uint8]]) -> int | None:
     return None
 
 
-def likely_word_order(frames: Sequence[NDArray[np.uint8]], profile: Profile) -> WordOrder | None:
+def fit_in(frames: Frames, bits: int) -> bool:
+    """Whether the words could be samples of this width whose signs have been extended."""
+    words = _words(frames)
+    return bool(-(1 << bits - 1) <= words.min() and words.max() < 1 << bits - 1)
+
+
+def likely_word_order(frames: Frames, profile: Profile) -> WordOrder | None:
     """The wrong order splits each target into four, so the right one has the sparser spectrum. None for a tie."""
     lanes, reordered = _power(frames, profile, "lanes"), _power(frames, profile, "reordered")
     peak = PEAK_OVER_MEDIAN * max(min(np.median(lanes), np.median(reordered)), 1.0)
@@ -62,11 +70,11 @@ def likely_word_order(frames: Sequence[NDArray[np.uint8]], profile: Profile) -> 
     return "lanes" if lanes_lead > 0 else "reordered"
 
 
-def _words(frames: Sequence[NDArray[np.uint8]]) -> NDArray[np.int16]:
+def _words(frames: Frames) -> NDArray[np.int16]:
     return np.concatenate(frames).view(WORD)
 
 
-def _power(frames: Sequence[NDArray[np.uint8]], profile: Profile, order: WordOrder) -> NDArray[np.float64]:
+def _power(frames: Frames, profile: Profile, order: WordOrder) -> NDArray[np.float64]:
     """The range-Doppler map, summed over antennas and frames."""
     power = np.zeros((profile.loops, profile.samples))
     for data in frames:
