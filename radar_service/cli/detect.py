@@ -2,7 +2,6 @@
 
 import csv
 import logging
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -12,9 +11,19 @@ from typing import Annotated, Any, Literal, TextIO
 
 from typer import Option
 
-from radar_service.cli.files import Changes, First, InputFile, Last, RunId, parse_changes, reads_file, with_progress
+from radar_service.cli.files import (
+    Changes,
+    First,
+    InputFile,
+    Last,
+    RunId,
+    check_new_output,
+    parse_changes,
+    reads_file,
+    with_progress,
+)
 from radar_service.cli.options import Config, Frames, Sensor, Workers
-from radar_service.errors import InputError, RadarServiceError
+from radar_service.errors import RadarServiceError
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +56,13 @@ def command(
     from radar_service.service.playback import detect_entries, settings_for
     from radar_service.service.settings import load_settings
 
-    if output and os.path.lexists(output):
-        raise InputError(f"{output} exists, and detect never overwrites. Give --output a new name.")
+    if output == Path("-"):
+        output = None
+    if output:
+        check_new_output(output, "detect")
     as_csv = output_format == "csv" if output_format else bool(output and output.suffix.lower() == ".csv")
-    chosen, selection = (
-        load_settings(config, sensor=sensor, workers=workers, frames=frames),
-        Selection(first, last, run),
-    )
+    chosen = load_settings(config, sensor=sensor, workers=workers, frames=frames)
+    selection = Selection(first, last, run)
     written = detections = incomplete = failed = 0
     with ExitStack() as stack:
         source = stack.enter_context(file.open(chosen.cfg))

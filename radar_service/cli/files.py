@@ -1,7 +1,8 @@
-"""What the commands that read a file share: its flags, and a progress bar."""
+"""What the commands that read a file share: its flags, the check of their output's name, and a progress bar."""
 
 import functools
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -92,6 +93,14 @@ def parse_changes(assignments: list[str] | None) -> dict[str, str | None]:
             raise InputError(f"--set {assignment} has no value. Write it as --set pfa=1e-4.")
         changes[name.removeprefix("detector.")] = None if value.lower() == "none" else value
     return changes
+
+
+def check_new_output(path: Path, command: str) -> None:
+    """Refuse a name for `--output` before any work is done."""
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists, and {command} never overwrites. Give --output a new name.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}. Make it first.")
 
 
 @contextmanager

@@ -3,14 +3,13 @@
 import io
 import logging
 import math
-import os
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from radar_service.cli.extras import require_extra
-from radar_service.cli.files import Changes, InputFile, RunId, parse_changes, reads_file
+from radar_service.cli.files import Changes, InputFile, RunId, check_new_output, parse_changes, reads_file
 from radar_service.cli.options import Config
 from radar_service.errors import InputError, RadarServiceError
 
@@ -47,7 +46,9 @@ def command(
         detector = settings_for(source, chosen, parse_changes(changes)).detector
         raw = next(source.entries(Selection(frame or 0, frame, run))).frame
     output = output or Path(f"{file.path.stem}-frame{raw.index}.png")
-    _check_new_png(output)
+    if output.suffix.lower() != ".png":
+        raise InputError(f"plot draws a PNG, and {output} is not named as one. End the name in .png.")
+    check_new_output(output, "plot")
 
     # A frame that the service would drop is just the one that people want to look at.
     detector = detector.model_copy(update={"max_missing_fraction": 1.0})
@@ -69,12 +70,3 @@ def command(
     with output.open("xb") as png:
         png.write(picture.getvalue())
     print(output)
-
-
-def _check_new_png(path: Path) -> None:
-    if path.suffix.lower() != ".png":
-        raise InputError(f"plot draws a PNG, and {path} is not named as one. End the name in .png.")
-    if os.path.lexists(path):
-        raise InputError(f"{path} exists, and plot never overwrites. Give --output a new name.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}. Make it first.")

@@ -34,7 +34,10 @@ def export(source: FrameSource, entries: Iterable[Entry], folder: Path, kind: Li
     cfg = with_layout(parse_cfg(source.cfg_text, f"the cfg of {source.path}"), studio.layout)
     entries = iter(entries)
     entries = chain([next(entries)], entries)  # A file without frames is refused before anything is made.
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}. Give a new folder.") from error
     with ExitStack() as undo:
         with ExitStack() as files:
             data = files.enter_context(data_path.open("xb"))

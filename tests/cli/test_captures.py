@@ -1,4 +1,4 @@
-"""`detect`, `info` and `export` on the files that users already have."""
+"""`detect`, `info`, `export` and `calibrate` on the files that users already have."""
 
 import csv
 import json
@@ -92,6 +92,7 @@ def test_a_frame_with_too_much_missing_is_left_out_and_counted(capsys, capture):
         (["--adc-bits", "13"], "no sample width 13"),
         (["--chirps-per-block", "5"], "do not divide"),
         (["--first", "9", "--format", "csv"], "no frame in that range"),
+        (["--output", "absent/out.csv"], "there is no folder absent"),
         (["--cfg", "paper"], "no whole frame of 524288 bytes"),
     ],
 )
@@ -103,6 +104,12 @@ def test_bad_input_prints_nothing_and_exits_2_with_one_line(capsys, capture, fla
 def test_the_output_never_replaces_a_file(capsys, capture):
     assert run(capsys, "detect", *capture, "--output", capture[0]).code == 2
     assert capture[0].read_bytes() == stream(CUBES)
+
+
+def test_a_dash_for_the_output_is_standard_output(capsys, capture, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(run(capsys, "detect", *capture, "--output", "-").objects) == 4
+    assert not (tmp_path / "-").exists()
 
 
 def test_a_terminal_gets_a_progress_bar_and_the_data_stay_clean(capture):
@@ -146,6 +153,11 @@ def test_export_never_replaces_a_file(capsys, capture, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["adc_data.bin", "radar.cfg"]
 
 
+def test_export_refuses_a_file_for_its_folder(capsys, capture):
+    code, _, said = run(capsys, "export", *capture, capture[2])
+    assert code == 2 and "cannot make the folder" in said
+
+
 def test_an_export_that_is_interrupted_leaves_no_half_file(capsys, capture, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -153,3 +165,19 @@ def test_an_export_that_is_interrupted_leaves_no_half_file(capsys, capture, tmp_
     monkeypatch.setattr("radar_service.recording.export.encode", interrupt)
     assert run(capsys, "export", *capture, tmp_path / "out").code == 130
     assert list((tmp_path / "out").iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"), [([], ""), (["--iq-order", "q-first"], "mirrored"), (["--chirps-per-block", 1], "order")]
+)
+def test_calibrate_warns_of_samples_read_in_the_wrong_order(capsys, test_data, flags, warning):
+    folder = test_data / "captures" / "demo-blocks"
+    file = folder / "adc_data.bin", "--cfg", folder / "radar.cfg"
+    said = run(capsys, "calibrate", *file, "--range-m", 2.35, *flags).said
+    assert warning in said.partition("\n")[0] and said.startswith("warning") == bool(warning)
+
+
+def test_calibrate_says_when_no_frame_is_whole(capsys, capture):
+    capture[0].write_bytes(files.with_headers(packet for packet in files.packets(stream(CUBES)) if packet[0] % 10))
+    code, printed, said = run(capsys, "calibrate", *capture, "--range-m", 3)
+    assert (code, printed) == (2, "") and "every frame has lost packets" in said
