@@ -6,6 +6,7 @@ arrival show where frames really end.
 """
 
 from collections import deque
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,11 @@ STEADY_SLACK_BYTES = 16 * PAYLOAD_BYTES
 PROOF_FRAMES = 5
 """A busy host can delay packets inside a frame, but not at one place and on time in so many frames in a row."""
 PROOF_SLACK_PERIODS = 0.3
-MAX_HELD_FRAMES = 12
-"""With no proof either way by then, gaps inside frames are believed after a pause, and the byte count otherwise."""
+UNBROKEN_FRAMES = 3
+"""A backlog can hide a rest or two. So many frames without a gap mean that the sender's rests are too short to see."""
+MAX_HELD_FRAMES = 8
+"""As many as the service's default queue takes at once. With no proof by then, the byte count is believed, unless the
+stream has paused and half of the frames have a gap at one place."""
 
 
 class _Gap(NamedTuple):
@@ -34,6 +38,12 @@ class _Gap(NamedTuple):
 
     offset: int
     arrival_ns: int
+
+
+class _Held(NamedTuple):
+    frame: RawFrame
+    start: int
+    gaps_inside: list[_Gap]
 
 
 class Cadence:
@@ -46,8 +56,9 @@ class Cadence:
         self._gap_ns = max((self._period_ns - 1e9 * profile.chirping_time_s) / 2, SHORTEST_GAP_NS)
         self._last: tuple[int, int] | None = None  # the latest packet's offset and arrival
         self._gaps: deque[_Gap] = deque(maxlen=64)
-        self._paused_at: int | None = None
-        self._held: list[RawFrame] = []
+        self._last_pause: int | None = None
+        self._suspect_pause: int | None = None  # the latest pause that may have cost samples, until that is settled
+        self._held: list[_Held] = []
 
     def begin(self, time_ns: int) -> None:
         """The radar has just started. If its first packet is late, the first samples may have been lost."""
@@ -67,31 +78,70 @@ class Cadence:
             if abs(offset - before) <= 2 * SLACK_BYTES:  # otherwise the card counted on, and only packets were lost
                 self._gaps.append(_Gap(offset, int(arrivals_ns[row])))
                 if gaps_ns[row] > PAUSE_PERIODS * self._period_ns:
-                    self._paused_at = offset
+                    self._note_pause(offset)
 
     def screen(self, frame: RawFrame, start: int) -> list[RawFrame]:
         """The frames that may go on, now that this one has come. `start` is its offset in the stream."""
-        stop = start + self._frame_bytes
-        after_pause = self._paused_at is not None and self._paused_at < stop - SLACK_BYTES
-        margin = SLACK_BYTES if after_pause else STEADY_SLACK_BYTES
-        inside = [gap for gap in self._gaps if start + margin < gap.offset < stop - margin]
-        rests = [gap.offset for gap in self._gaps if gap.offset != self._paused_at]
-        rests_at_start, rests_at_end = (any(abs(rest - edge) <= margin for rest in rests) for edge in (start, stop))
-        if after_pause:
-            aligned = (rests_at_start and rests_at_end) if inside else (rests_at_start or rests_at_end)
-        else:
-            # Lost packets can hide a gap, so a frame with holes lifts a doubt only by a rest in its right place.
-            aligned = rests_at_end or not (inside or (frame.missing and self._held and not rests_at_start))
-        self._held.append(frame)
-        out_of_time = len(self._held) == MAX_HELD_FRAMES
-        if inside and not aligned and len(self._held) >= PROOF_FRAMES:
-            self.misaligned |= (after_pause and out_of_time) or any(map(self._recurs_like_a_rest, inside))
-        if self.misaligned or not (aligned or out_of_time):
+        if self.misaligned:
             return []
-        if after_pause:
-            self._paused_at = None
+        # A frame that leaves no tail in the card is complete before the rest that vouches for it.
+        released = self._release() if self._held and self._ends_in_a_rest(self._held[-1]) else []
+        stop, margin = start + self._frame_bytes, self._margin(start)
+        latest = _Held(frame, start, [gap for gap in self._gaps if start + margin < gap.offset < stop - margin])
+        self._held.append(latest)
+        if self._ends_in_a_rest(latest) or self._is_unbroken(latest):
+            return released + self._release()
+        out_of_time = len(self._held) == MAX_HELD_FRAMES
+        proven = len(self._held) >= PROOF_FRAMES and any(map(self._recurs_like_a_rest, latest.gaps_inside))
+        self.misaligned = proven or (out_of_time and self._follows_a_pause(start) and self._held_gaps_agree())
+        return released + self._release() if out_of_time and not self.misaligned else released
+
+    def _note_pause(self, offset: int) -> None:
+        """One whole frame between two pauses shows a sender that is slow, and has lost nothing."""
+        at_an_edge = (offset + SLACK_BYTES) % self._frame_bytes <= 2 * SLACK_BYTES
+        before, self._last_pause = self._last_pause, offset
+        if not (at_an_edge and before is not None and abs(offset - before - self._frame_bytes) <= SLACK_BYTES):
+            self._suspect_pause = offset
+
+    def _follows_a_pause(self, start: int) -> bool:
+        return self._suspect_pause is not None and self._suspect_pause < start + self._frame_bytes - SLACK_BYTES
+
+    def _margin(self, start: int) -> int:
+        return SLACK_BYTES if self._follows_a_pause(start) else STEADY_SLACK_BYTES
+
+    def _rests_at(self, edge: int, margin: int) -> bool:
+        return any(abs(gap.offset - edge) <= margin for gap in self._gaps if gap.offset != self._suspect_pause)
+
+    def _ends_in_a_rest(self, held: _Held) -> bool:
+        """After a pause, a frame with a gap inside must begin with a rest as well."""
+        margin = self._margin(held.start)
+        in_doubt = held.gaps_inside and self._follows_a_pause(held.start) and not self._rests_at(held.start, margin)
+        return not in_doubt and self._rests_at(held.start + self._frame_bytes, margin)
+
+    def _is_unbroken(self, latest: _Held) -> bool:
+        """Whether no rest can lie inside the frame. Lost packets can hide one, and so can the backlog of a pause."""
+        if latest.gaps_inside:
+            return False
+        if self._rests_at(latest.start, self._margin(latest.start)):
+            return True
+        if self._follows_a_pause(latest.start):
+            recent = self._held[-UNBROKEN_FRAMES:]
+            return sum(not (held.gaps_inside or held.frame.missing) for held in recent) == UNBROKEN_FRAMES
+        return not latest.frame.missing or len(self._held) == 1
+
+    def _release(self) -> list[RawFrame]:
+        if self._follows_a_pause(self._held[-1].start):
+            self._suspect_pause = None
         released, self._held = self._held, []
-        return released
+        return [held.frame for held in released]
+
+    def _held_gaps_agree(self) -> bool:
+        """Whether half of the held frames have a gap at one place, on time or not."""
+        places = [[gap.offset - held.start for gap in held.gaps_inside] for held in self._held]
+        return any(
+            2 * sum(any(abs(place - other) <= SLACK_BYTES for other in others) for others in places) >= len(places)
+            for place in chain.from_iterable(places)
+        )
 
     def _recurs_like_a_rest(self, gap: _Gap) -> bool:
         """Whether each of the frames before had a gap at the same place, and at the same moment of its period."""

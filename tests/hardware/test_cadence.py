@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from radar_service.frames import FrameAssembler
 from radar_service.frames.packets import Batch
 from radar_service.hardware.cadence import Cadence
+from radar_service.service.settings import Settings
 from tests.frames.wire import PAYLOAD, packetise, profile_of, random_stream
 
 PROFILE = profile_of(loops=64)
@@ -13,22 +14,36 @@ FRAME = 65536
 STREAM = np.frombuffer(random_stream(30 * FRAME), np.uint8)
 BYTES = np.arange(len(STREAM))
 SAMPLED_NS = BYTES // FRAME * 50_000_000 + (BYTES % FRAME // 1024 + 1) * 160_000
+NO_TAIL = profile_of(loops=91)
+"""Its frames are 64 whole packets, so each is complete before the rest that follows it."""
+NO_TAIL_FRAMES = np.arange(20 * 64 * PAYLOAD) / (64 * PAYLOAD)
 
 
-def screen(data, sampled_ns):
-    """What passes when each packet leaves the card as soon as it is full."""
-    assembler, cadence, passed = FrameAssembler(PROFILE), Cadence(PROFILE), []
+def releases(data, sampled_ns, profile=PROFILE):
+    """The frames that pass, grouped as they are let go, when each packet leaves the card as soon as it is full."""
+    assembler, cadence, groups = FrameAssembler(profile), Cadence(profile), []
     cadence.begin(0)
-    rows = np.array([np.frombuffer(packet, np.uint8) for packet in packetise(data.tobytes())[:-1]])
-    arrivals_ns = sampled_ns[PAYLOAD - 1 :: PAYLOAD][: len(rows)]
-    for first in range(0, len(rows), 7):
-        batch = Batch(
-            rows[first : first + 7], np.full(len(rows), 1466)[first : first + 7], arrivals_ns[first : first + 7]
-        )
+    arrivals_ns = sampled_ns[PAYLOAD - 1 :: PAYLOAD]
+    rows = np.array([np.frombuffer(packet, np.uint8) for packet in packetise(data.tobytes())[: len(arrivals_ns)]])
+    first = 0
+    while first < len(rows):
+        part = slice(first, first := first + min(7, assembler.packets_to_next_frame))
+        batch = Batch(rows[part], np.full(len(rows), 1466)[part], arrivals_ns[part])
         cadence.observe(batch)
-        for frame in assembler.push_batch(batch):
-            passed += cadence.screen(frame, assembler.offset_of(frame))
-    return b"".join(frame.data.tobytes() for frame in passed), cadence.misaligned
+        groups += [cadence.screen(frame, assembler.offset_of(frame)) for frame in assembler.push_batch(batch)]
+    return groups, cadence.misaligned
+
+
+def screen(data, sampled_ns, profile=PROFILE):
+    groups, misaligned = releases(data, sampled_ns, profile)
+    return b"".join(frame.data.tobytes() for group in groups for frame in group), misaligned
+
+
+def group_sizes(sampled_ns, profile=PROFILE):
+    """How many frames of a healthy stream are let go as each one comes."""
+    groups, misaligned = releases(np.zeros(len(sampled_ns), np.uint8), sampled_ns, profile)
+    assert not misaligned
+    return [len(group) for group in groups]
 
 
 @pytest.mark.parametrize(
@@ -61,6 +76,44 @@ def test_a_sender_too_slow_to_keep_the_period_is_not_taken_for_a_misaligned_rada
     passed, misaligned = screen(STREAM, stalls_in_mid_frame_ns)
     assert not misaligned
     assert passed == STREAM[: 24 * FRAME].tobytes()
+
+
+@pytest.mark.parametrize("period_ms", [0, 5, 30, 70, 100, 1000])
+def test_a_replay_at_any_pace_is_held_up_only_at_its_start(period_ms):
+    late_ns = 10**9
+    with_tail = group_sizes(late_ns + BYTES // FRAME * period_ms * 10**6)
+    without = group_sizes(late_ns + NO_TAIL_FRAMES.astype(int) * period_ms * 10**6, NO_TAIL)
+    assert (sum(with_tail), sum(without)) == (29, 20)
+    assert set(with_tail[3:] + without[3:]) == {1}
+
+
+def test_a_sender_that_sends_each_frame_in_two_bursts_is_not_taken_for_a_misaligned_radar():
+    assert group_sizes(BYTES // (FRAME // 2) * 25_000_000) == [1] * 29
+    assert group_sizes((2 * NO_TAIL_FRAMES).astype(int) * 25_000_000, NO_TAIL) == [0] + [1] * 19
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sender_that_never_rests_survives_a_busy_host_in_groups_that_fit_the_default_queue(seed):
+    delays_ns = np.zeros(len(STREAM), np.int64)
+    delays_ns[np.random.default_rng(seed).integers(22 * FRAME, size=15)] = 20_000_000
+    delays_ns[FRAME // 2] = 100_000_000
+    sizes = group_sizes(BYTES * 50_000_000 // FRAME + np.cumsum(delays_ns))
+    assert sum(sizes) == 29
+    assert max(sizes) <= Settings().queue_frames
+
+
+def test_a_dropout_is_found_in_frames_that_end_on_a_packet():
+    sampled_ns = (NO_TAIL_FRAMES.astype(int) * 35 + NO_TAIL_FRAMES * 15) * 10**6
+    kept = (NO_TAIL_FRAMES < 3) | (NO_TAIL_FRAMES >= 6.5)
+    data = STREAM[: len(kept)]
+    assert screen(data[kept], sampled_ns[kept].astype(int), NO_TAIL) == (data[: 3 * 64 * PAYLOAD].tobytes(), True)
+
+
+@pytest.mark.parametrize("hidden_rests", [1, 2])
+def test_a_dropout_is_found_though_a_backlog_hides_the_first_rests_after_it(hidden_rests):
+    kept = (BYTES < 3 * FRAME) | (BYTES >= 6.5 * FRAME)
+    sampled_ns = np.where(BYTES < 3 * FRAME, SAMPLED_NS, np.maximum(SAMPLED_NS, (6 + hidden_rests) * 50_000_000))
+    assert screen(STREAM[kept], sampled_ns[kept]) == (STREAM[: 3 * FRAME].tobytes(), True)
 
 
 @settings(max_examples=30)
