@@ -13,6 +13,8 @@ _STREAMING = (
 """Bare ADC data on LVDS, and nothing on the UARTs, whose slowness makes the firmware miss its deadlines."""
 _KEY_ARGUMENTS = {"cfarCfg": 2, "cfarFovCfg": 2}
 """These are given once for range and once for Doppler; the first two arguments tell which."""
+_MAX_CFAR_THRESHOLD_DB = 100
+"""From SDK 3.2. SDK 3.0 and 3.1 take as many arguments, but count the threshold in far smaller units."""
 _SEQUENCE = ("sensorStop", "flushCfg", "sensorStart")
 
 
@@ -33,7 +35,7 @@ def fit_cfg(cfg: Cfg, sdk: tuple[int, int]) -> Fitted:
         "flushCfg",
         *_waveform(cfg, sdk),
         *_STREAMING,
-        *(_users_or(cfg, default) for default in _own_processing(cfg, sdk)),
+        *(_users_or(cfg, default, sdk) for default in _own_processing(cfg, sdk)),
         "sensorStart",
     ]
     fitted = parse_cfg("\n".join(lines) + "\n", cfg.source)
@@ -93,13 +95,14 @@ def _own_processing(cfg: Cfg, sdk: tuple[int, int]) -> list[str]:
     ]
 
 
-def _users_or(cfg: Cfg, default: str) -> str:
+def _users_or(cfg: Cfg, default: str, sdk: tuple[int, int]) -> str:
     """The user's line for the same purpose, if it has the form that this SDK takes."""
     name, *args = default.split()
     key = _KEY_ARGUMENTS.get(name, 0)
     for command in reversed(cfg.commands):
         if command.name == name and len(command.args) == len(args) and list(command.args[:key]) == args[:key]:
-            return str(command)
+            in_other_units = name == "cfarCfg" and sdk >= (3, 2) and float(command.args[7]) > _MAX_CFAR_THRESHOLD_DB
+            return default if in_other_units else str(command)
     return default
 
 

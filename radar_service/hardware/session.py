@@ -219,8 +219,13 @@ class RadarSession:
                 f"{self.cfg.source}: {refusal}, so it rejects the waveform. Move profileCfg and frameCfg away from "
                 "the limits that 'radar-service check' shows."
             )
-        number = next((command.line for command in self._users_cfg.commands if str(command) == refusal.line), 0)
-        return f"{place(self.cfg.source, number)}: {refusal}. Correct that line."
+        written = next((command for command in self._users_cfg.commands if str(command) == refusal.line), None)
+        if written is None:
+            return (
+                f"{self.cfg.source}: {refusal}. The driver wrote that line for TI's stock demo, to suit the cfg. "
+                "Flash the unmodified demo, or start from a shipped profile."
+            )
+        return f"{place(self.cfg.source, written.line)}: {refusal}. Correct that line."
 
     def _next_frames(self, timeout_s: float) -> list[RawFrame]:
         for slice_s in self._waiter.slices(timeout_s):

@@ -55,6 +55,12 @@ def test_the_users_calibration_and_own_detection_settings_are_kept():
     assert set(own) <= set(fit_cfg(with_lines(*own), (3, 5)).configuration)
 
 
+@pytest.mark.parametrize(("sdk", "threshold"), [((3, 1), 5120), ((3, 5), 15)])
+def test_a_threshold_in_the_units_of_sdk_3_1_is_not_sent_to_firmware_that_reads_decibels(sdk, threshold):
+    sent = fit_cfg(with_lines("cfarCfg -1 0 2 8 4 3 0 5120 0"), sdk).configuration
+    assert f"cfarCfg -1 0 2 8 4 3 0 {threshold} 0" in sent
+
+
 def test_a_finite_frame_count_becomes_endless():
     assert LAST_LINE.strip() in fit_cfg(changed_cfg("32 0 25", "32 8 25"), (3, 5)).configuration
 

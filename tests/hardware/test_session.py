@@ -66,6 +66,12 @@ def test_a_line_that_a_freshly_reset_radar_refuses_is_bad_input(addresses, line,
         assert RESET_RADAR in heard
 
 
+def test_a_refused_line_that_the_driver_added_is_not_blamed_on_the_cfgs_author(addresses):
+    script = {"calibData 0 0 0": b"calibData 0 0 0\nError -1\n\r" + PROMPT}
+    with scripted_session(addresses, script) as (session, _), pytest.raises(InputError, match="The driver wrote that"):
+        session.start()
+
+
 def test_another_chips_firmware_is_named_and_not_configured(addresses):
     version = b"version\nPlatform : xWR68xx\n\rmmWave SDK Version : 03.06.00.00\n\rDone\n\r" + PROMPT
     with scripted_session(addresses, {"version": version}) as (session, heard):
