@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-TICK_S = 0.25
-"""How often the live table hears that nothing came."""
 JOIN_POLL_S = 0.01
 JOIN_POLLS = 3000
 """Half a minute in all: a subscriber on this machine joins within milliseconds, or never."""
@@ -83,9 +81,9 @@ def _admitting_ourselves(settings: "Settings") -> "Settings":
     curve = settings.curve
     if not curve.secret_key_file:
         return settings
-    from radar_service.service.curve import read_keys
+    from radar_service.client.keys import read_key_pair
 
-    allowed_keys = (*curve.allowed_keys, read_keys(curve.secret_key_file)[0].decode())
+    allowed_keys = (*curve.allowed_keys, read_key_pair(curve.secret_key_file)[0].decode())
     return settings.model_copy(update={"curve": curve.model_copy(update={"allowed_keys": allowed_keys})})
 
 
@@ -125,6 +123,7 @@ def _until_finished(
     subscription: "Subscription[Message]", service: "Service", with_status: bool
 ) -> Iterator["Message | None"]:
     """Ends early only if the service fails, or if printing was so slow that ZeroMQ dropped some frames."""
+    from radar_service.cli.printing import TICK_S
     from radar_service.messages import StatusMessage
 
     while True:

@@ -1,4 +1,4 @@
-"""`radar-service keys`"""
+"""`radar-service keys`."""
 
 import logging
 from pathlib import Path

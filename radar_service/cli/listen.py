@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from radar_service.client import Subscription
     from radar_service.messages import Message
 
-# How often the live table hears that nothing came.
-TICK_S = 0.25
-
 
 def command(
     endpoints: Endpoints = None,
@@ -44,6 +41,7 @@ def command(
 
 
 def _ticking(subscription: "Subscription[Message]", timeout_s: float | None) -> Iterator["Message | None"]:
+    from radar_service.cli.printing import TICK_S
     from radar_service.messages import DetectionsMessage
 
     last_frame_s = time.monotonic()

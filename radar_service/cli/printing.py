@@ -15,10 +15,12 @@ from rich.text import Text
 
 from radar_service.messages import Detection, DetectionsMessage, Message, StatusMessage, to_json
 
-__all__ = ["print_messages"]
+__all__ = ["TICK_S", "print_messages"]
 
 log = logging.getLogger(__name__)
 
+# How often callers tell the live table that nothing came.
+TICK_S = 0.25
 # Faster than this, digits blur, and drawing takes time from the detector.
 REDRAW_PERIOD_S = 0.2
 # Status comes every second, so a service this quiet is gone.

@@ -8,9 +8,9 @@ import typer
 Endpoints = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[ENDPOINT]...",
+        metavar="EP",
         envvar="RADAR_SERVICE_PUBLISH",
-        help="Where each service publishes.",
+        help="The ZeroMQ endpoint of each service.",
         show_default="tcp://127.0.0.1:5556",
     ),
 ]

@@ -16,7 +16,8 @@ from dataclasses import replace
 from typing import Generic, Literal, Self, TypeVar, cast, overload
 
 from radar_service import messages
-from radar_service.client.transport import InOrder, KeyFile, Newest, activity, connect
+from radar_service.client.keys import KeyFile
+from radar_service.client.transport import InOrder, Newest, activity, connect
 from radar_service.errors import InputError
 from radar_service.messages import DEFAULT_ENDPOINT, Detection, DetectionsMessage, Message, StatusMessage
 

@@ -1,8 +1,7 @@
-"""The ZeroMQ side of a subscription: its socket, its keys, and the two ways of queueing what arrives."""
+"""The ZeroMQ side of a subscription: its socket, and the two ways of queueing what arrives."""
 
 import asyncio
 import contextlib
-import os
 import threading
 import uuid
 from typing import Any
@@ -10,13 +9,12 @@ from typing import Any
 import zmq
 
 from radar_service import messages
+from radar_service.client.keys import KeyFile, read_key_pair, read_public_key
 from radar_service.errors import InputError
 from radar_service.messages import DEFAULT_ENDPOINT
 
 # A subscriber never sends, so only probes reveal that the service's machine lost power: these do within 10 s.
 KEEPALIVE = {zmq.TCP_KEEPALIVE: 1, zmq.TCP_KEEPALIVE_IDLE: 5, zmq.TCP_KEEPALIVE_INTVL: 1, zmq.TCP_KEEPALIVE_CNT: 5}
-
-KeyFile = str | os.PathLike[str]
 
 
 class InOrder:
@@ -122,19 +120,5 @@ def _curve_options(server_key: KeyFile | None, client_key: KeyFile | None) -> di
         return {}
     if server_key is None or client_key is None:
         raise InputError("CURVE needs two keys: give the service's public key and this subscriber's secret key")
-    public, secret = _read_keys(client_key)
-    if secret is None:
-        raise InputError(f"{client_key} holds no secret key; give the file that ends in .key_secret")
-    return {zmq.CURVE_SERVERKEY: _read_keys(server_key)[0], zmq.CURVE_PUBLICKEY: public, zmq.CURVE_SECRETKEY: secret}
-
-
-def _read_keys(path: KeyFile) -> tuple[bytes, bytes | None]:
-    from zmq.auth import load_certificate
-
-    try:
-        keys = load_certificate(path)
-        for key in filter(None, keys):
-            zmq.curve_public(key)  # Refuses anything but 32 bytes in Z85.
-    except (OSError, ValueError, IndexError, zmq.ZMQError) as error:
-        raise InputError(f"{path} is not a readable key file; make one with `radar-service keys`") from error
-    return keys
+    public, secret = read_key_pair(client_key)
+    return {zmq.CURVE_SERVERKEY: read_public_key(server_key), zmq.CURVE_PUBLICKEY: public, zmq.CURVE_SECRETKEY: secret}

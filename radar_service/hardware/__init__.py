@@ -1,6 +1,5 @@
 """The IWR1642's serial command line and the DCA1000's UDP ports, driven together as one source of frames."""
 
-from radar_service.hardware.protocol import DEFAULT_CARD_IP, DEFAULT_HOST_IP
 from radar_service.hardware.session import RadarSession
 
-__all__ = ["DEFAULT_CARD_IP", "DEFAULT_HOST_IP", "RadarSession"]
+__all__ = ["RadarSession"]

@@ -1,4 +1,4 @@
-"""ZeroMQ CURVE: key files, and a socket that admits only the listed subscribers."""
+"""ZeroMQ CURVE: new keys, and a socket that admits only the listed subscribers."""
 
 import logging
 import os
@@ -7,18 +7,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import zmq
-from zmq.auth import load_certificate
 from zmq.auth.thread import ThreadAuthenticator
 
+from radar_service.client.keys import read_key_pair
 from radar_service.errors import InputError
 
-__all__ = ["admit_only", "make_keys", "read_keys"]
+__all__ = ["admit_only", "make_keys"]
 
 log = logging.getLogger(__name__)
 
 
 def make_keys(stem: Path) -> tuple[str, Path, Path]:
     """Write a new pair in ZeroMQ's certificate format. Returns the public key, its file and the secret file."""
+    if stem.is_dir():
+        raise InputError(f"{stem} is a folder; give the keys a name, such as {stem / 'front'}.")
     public_file, secret_file = Path(f"{stem}.key"), Path(f"{stem}.key_secret")
     for path in (public_file, secret_file):
         if os.path.lexists(path):
@@ -34,18 +36,6 @@ def make_keys(stem: Path) -> tuple[str, Path, Path]:
 def _write_new(path: Path, text: str, mode: int) -> None:
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
         file.write(text)
-
-
-def read_keys(secret_key_file: Path) -> tuple[bytes, bytes]:
-    """The public key and the secret one."""
-    try:
-        secret = load_certificate(secret_key_file)[1] or b""
-        return zmq.curve_public(secret), secret
-    except (OSError, ValueError, IndexError, zmq.ZMQError):
-        raise InputError(
-            f"{secret_key_file}: cannot read a secret key; "
-            "set curve.secret_key_file to a readable .key_secret file from 'radar-service keys'."
-        ) from None
 
 
 class _AllowList:
@@ -64,7 +54,7 @@ class _AllowList:
 @contextmanager
 def admit_only(socket: zmq.Socket, secret_key_file: Path, allowed_keys: Collection[str]) -> Iterator[None]:
     """Make an unbound socket a CURVE server for these clients. Leaving the block closes the socket."""
-    _, socket.curve_secretkey = read_keys(secret_key_file)
+    _, socket.curve_secretkey = read_key_pair(secret_key_file)
     socket.curve_server = True
     socket.zap_domain = b"radar-service"
     authenticator = ThreadAuthenticator(socket.context)

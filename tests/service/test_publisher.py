@@ -144,9 +144,11 @@ def test_with_curve_a_client_without_an_allowed_key_receives_nothing(keys, curve
     assert not any(socket.poll(100) for socket in refused)
 
 
-@pytest.mark.parametrize("name", ["service.key", "absent", "."])
-def test_a_file_without_a_secret_key_is_refused(curve, tmp_path, name):
-    with pytest.raises(InputError, match="cannot read a secret key"):
+@pytest.mark.parametrize(
+    ("name", "cause"), [("service.key", "holds no secret key"), ("absent", "not a readable"), (".", "not a readable")]
+)
+def test_a_file_without_a_secret_key_is_refused(curve, tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
         Publisher(ANY_PORT, curve.model_copy(update={"secret_key_file": tmp_path / name}))
 
 
@@ -159,3 +161,8 @@ def test_keys_prints_the_public_key_keeps_the_secret_private_and_never_overwrite
 
     assert main(["keys", str(tmp_path / "laptop")]) == 2
     assert load_certificate(tmp_path / "laptop.key_secret") == (public, secret)
+
+
+def test_keys_refuses_a_folder_as_a_name(tmp_path, capsys):
+    assert main(["keys", str(tmp_path)]) == 2
+    assert "is a folder" in capsys.readouterr().err
