@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 MAX_DIMENSIONS = 3
+# Far below any rate in use, and high enough that alpha for a single reference cell does not overflow.
+LEAST_PROBABILITY = 1e-100
 
 
 def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
@@ -29,6 +31,8 @@ def require_positive(name: str, value: object) -> None:
 def require_probability(name: str, value: object) -> None:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} is {value!r}; use a probability above 0 and below 1")
+    if float(value) < LEAST_PROBABILITY:
+        raise ValueError(f"{name} is {value!r}; use {LEAST_PROBABILITY:g} or more")
 
 
 def require_shape(name: str, value: int | Sequence[int]) -> tuple[int, ...]:
@@ -43,6 +47,8 @@ def require_shape(name: str, value: int | Sequence[int]) -> tuple[int, ...]:
 
 def require_finite_array(name: str, value: ArrayLike) -> NDArray[np.complex128]:
     """A complex copy of an array of numbers."""
+    if value is None:
+        raise ValueError(f"{name} is None; use an array of numbers")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values; leave missing samples out, and describe the rest with compression")
     try:
@@ -61,6 +67,8 @@ def require_components(
     frequencies: ArrayLike, gains: ArrayLike, dimensions: int
 ) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
     """Frequencies as (K, D) and gains as (K, S)."""
+    if np.iscomplexobj(frequencies):
+        raise ValueError("frequencies is complex; give real radians per sample first, and then the gains")
     omega, x = np.atleast_1d(np.asarray(frequencies, dtype=float)), np.atleast_1d(np.asarray(gains, dtype=complex))
     if omega.ndim == 1 and (dimensions == 1 or omega.size == 0):
         omega = omega.reshape(-1, dimensions)

@@ -1,5 +1,6 @@
 """NOMP-CFAR, and the three methods that the paper compares it with."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -119,7 +120,9 @@ def _pursue(data: Observation, criterion: Criterion, max_components: int, initia
     def solve() -> Components:
         scaled = criterion
         if criterion.noise_power is not None:
-            scaled = replace(criterion, noise_power=criterion.noise_power / data.scale / data.scale)
+            # It must not underflow: to the engine, a noise power of zero is an unknown one.
+            relative_power = max(criterion.noise_power / data.scale / data.scale, sys.float_info.min)
+            scaled = replace(criterion, noise_power=relative_power)
         if data.compression is None:
             return uniform.solve(data.normalised(), scaled, limit, initialise)
         size = largest_part(data.compression)

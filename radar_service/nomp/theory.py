@@ -58,6 +58,8 @@ def detection_probability(
         power_shares, share_weights = _scalloping_law(lengths if test == "grid" else [])
     else:
         require_positive("scalloping", scalloping)
+        if scalloping > 1:
+            raise ValueError(f"scalloping is {scalloping!r}; use a share of the amplitude, up to 1, and not decibels")
         power_shares, share_weights = np.array([[scalloping**2]]), np.ones(1)
     # Fitting a frequency gathers one more real component of the noise for each axis.
     freedom = 2 * snapshots + (len(lengths) if test == "refined" else 0)

@@ -106,6 +106,12 @@ def test_a_known_noise_power_scales_with_the_data(rng):
     np.testing.assert_allclose(nomp_known_noise(1e-9 * y, 1e-18).margin_db, nomp_known_noise(y, 1).margin_db)
 
 
+def test_a_known_noise_power_too_small_to_represent_beside_the_data_is_still_negligible(rng):
+    y = noisy_tones(rng, [10.3, 40.8], [25, 15], (128,))[:, 0]
+    fit = nomp_known_noise(1e200 * y, 1, max_components=4)
+    assert (len(fit), fit.truncated) == (4, True)
+
+
 def test_the_data_are_neither_changed_nor_kept(rng):
     y = np.asfortranarray(noisy_tones(rng, [[3.2, 5.1]], 30, (16, 32))[:, ::2, 0])
     before = y.copy()
@@ -199,6 +205,7 @@ def test_the_fit_knows_its_noise_snr_and_errors(rng):
         (np.ma.masked_equal(np.arange(100), 3), {}, "masked"),
         ([], {}, "empty"),
         (np.ones((100, 0)), {"snapshots": True}, "empty"),
+        (None, {}, "y is None"),
         ("text", {}, "not an array of numbers"),
         (1.0, {}, "1 to 3 axes"),
         (np.ones((4, 4, 4, 4)), {}, "set snapshots=True"),

@@ -93,6 +93,10 @@ def test_the_bound_is_infinite_only_where_the_data_cannot_tell():
 def test_bad_arguments_are_named():
     with pytest.raises(ValueError, match="snr_db holds NaN"):
         detection_probability(np.nan, 0.01, 256, 50)
+    with pytest.raises(ValueError, match=r"scalloping is 3\.9"):
+        detection_probability(14, 0.01, 256, 50, scalloping=3.9)
+    with pytest.raises(ValueError, match="frequencies is complex"):
+        cramer_rao_bound(np.array([2j]), [1], 16, 1.0)
     with pytest.raises(ValueError, match="noise_power is 0"):
         cramer_rao_bound([1], [1], 16, 0)
     with pytest.raises(ValueError, match="compression acts on one axis of 8 samples"):

@@ -132,6 +132,10 @@ def test_the_refined_test_needs_no_less_than_the_grid_and_both_invert(pfa, shape
         )
 
 
+def test_the_least_pfa_has_a_multiplier_even_with_one_reference_cell():
+    assert cfar_multiplier(1e-100, 1, 1) == pytest.approx(1e100, rel=1e-2)  # One cell passes with 1 / (1 + alpha).
+
+
 def test_a_fractional_count_of_cells_lies_between_its_neighbours():
     alphas = [cfar_multiplier(0.01, 256, cells, rank=10) for cells in (20, 20.5, 21)]
     assert all(low < high for low, high in itertools.pairwise(alphas))
@@ -141,6 +145,7 @@ def test_a_fractional_count_of_cells_lies_between_its_neighbours():
     ("change", "message"),
     [
         ({"pfa": 0}, "pfa is 0"),
+        ({"pfa": 1e-300}, "use 1e-100 or more"),
         ({"pfa": 1.0}, "pfa is 1.0"),
         ({"pfa": math.nan}, "pfa is nan"),
         ({"cells": 0}, "cells is 0"),
