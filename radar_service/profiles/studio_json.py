@@ -10,6 +10,8 @@ from radar_service.profiles.codes import CHIRP_TIME_US, FRAME_TIME_MS, FREQUENCY
 from radar_service.profiles.commands import SUB_FRAMES_REFUSAL, Command
 
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,8}")
+_TRAILING_BACKSLASH = re.compile(r"(?<=[^\x00-\x7f])\\")
+"""In Shift JIS, GBK and Big5, the second byte of a character can be that of a backslash."""
 _LARGEST_VALUE = 2**32
 _TX_INVERTED_BITS = 0b1010
 """In `constBpmVal`, the bits that invert TX0 and TX1 while they transmit."""
@@ -69,7 +71,7 @@ class _Node:
 
 def commands(text: str, source: str) -> list[Command]:
     try:
-        document = json.loads(text)
+        document = _loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{source}:{error.lineno}: not valid JSON: {error.msg}. Export it again.") from error
     except (ValueError, RecursionError) as error:
@@ -89,6 +91,13 @@ def commands(text: str, source: str) -> list[Command]:
             frame,
         ]
     )
+
+
+def _loads(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError:
+        return json.loads(_TRAILING_BACKSLASH.sub("", text))
 
 
 def _sample_order(device: _Node, source: str) -> list[Command]:

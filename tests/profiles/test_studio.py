@@ -48,6 +48,13 @@ def test_json_lists_may_be_single_objects(load):
     assert load(without_lists(studio_json())) == SAME
 
 
+@pytest.mark.parametrize(("note", "encoding"), [("ソ表", "cp932"), ("許功蓋", "big5"), ('é\\é"', "cp1252")])
+def test_json_may_have_notes_in_a_legacy_code_page(tmp_path, note, encoding):
+    path = tmp_path / "a.mmwave.json"
+    path.write_bytes(json.dumps(studio_json() | {"note": note}, ensure_ascii=False).encode(encoding))
+    assert load_cfg(path).profile == SAME
+
+
 def test_json_gives_the_sample_layout(load):
     document = studio_json()
     rf(document)["rlAdcOutCfg_t"]["fmt"]["b2AdcBits"] = 1
