@@ -12,6 +12,7 @@ from radar_service.profiles.commands import ARGUMENT_COUNTS
 
 SDK_VERSIONS = {"2.1": "02.01.00.04", "3.5": "03.05.00.04"}
 MAX_TOKENS = 40
+MAX_CFAR_THRESHOLD_DB = 100
 
 _ONLY_2X = {"peakGrouping", "nearFieldCfg", "dataLogger"}
 _ONLY_3X = {"aoaFovCfg", "cfarFovCfg", "calibData", "configDataPort", "queryDemoStatus"}
@@ -132,6 +133,8 @@ class Firmware:
         if name == "chirpCfg" and f"profileCfg {numbers[2]}" not in self._commands:
             raise _Failure
         if name == "profileCfg" and self._quirks.refuses_at_profile and numbers[10] > 6250:
+            raise _Failure
+        if name == "cfarCfg" and self._is_3x and float(command.args[7]) > MAX_CFAR_THRESHOLD_DB:
             raise _Failure
         which = {
             "profileCfg": numbers[:1],

@@ -21,6 +21,7 @@ RESET_RADAR = "5a a5 02 00 00 00 aa ee"
         (b"adcCfg\t2 1\n", b"adcCfg\t2 1\n'adcCfg\t2' is not recognized as a CLI command\n\r"),
         (b"adcCfg   2  x\n", b"adcCfg   2  x\nDone\n\r"),
         (b"adcCfg 2\n", b"adcCfg 2\nError: Invalid usage of the CLI command\n\rError -1\n\r"),
+        (b"cfarCfg -1 0 2 8 4 3 0 5120 0\n", b"cfarCfg -1 0 2 8 4 3 0 5120 0\nError -1\n\r"),
         (b"sensorStop\n", b"sensorStop\nIgnored: Sensor is already stopped\n\rDone\n\r"),
         (b"queryDemoStatus\n", b"queryDemoStatus\nSensor State: 0\n\rData port baud rate: 921600\n\rDone\n\r"),
     ],
