@@ -36,7 +36,7 @@ WRONG_SNR_DB = 20.0
 TOLERANCES = {"range_m": PROFILE.range_resolution_m, "velocity_mps": PROFILE.velocity_resolution_mps, "azimuth_deg": 5}
 RECOVERY_S = 10.0
 FRAMES_CUT_BY_A_FAULT = 4
-"""At most this many frames are in assembly when a run ends. They leave no gap for a subscriber to see."""
+"""The mean allowed of frames in assembly or in doubt when a run ends. They leave no gap for a subscriber to see."""
 GROWTH_MB = 10.0
 FIRST_FRAME_S = 600.0
 GIVE_UP_S = 60.0
