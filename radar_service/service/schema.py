@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from radar_service.detection.settings import DetectorSettings
+from radar_service.hardware.protocol import DEFAULT_CARD_IP, DEFAULT_HOST_IP
 from radar_service.messages import DEFAULT_ENDPOINT, DEFAULT_SENSOR
 
 __all__ = ["CurveSettings", "MetricsSettings", "RecordingSettings", "Settings"]
@@ -96,8 +97,8 @@ class CurveSettings(_Table):
 class Settings(_Table):
     cfg: str | None = Field(default=None, min_length=1, description="A .cfg file, or the name of a shipped profile.")
     serial: str = Field(default="auto", min_length=1, description="The radar's command port; auto finds it by USB id.")
-    card_ip: Address = Field(default="192.168.33.180", description="The DCA1000's address.")
-    host_ip: Address = Field(default="192.168.33.30", description="This machine's address on the card's link.")
+    card_ip: Address = Field(default=DEFAULT_CARD_IP, description="The DCA1000's address.")
+    host_ip: Address = Field(default=DEFAULT_HOST_IP, description="This machine's address on the card's link.")
     packet_delay_us: int | None = Field(default=None, ge=5, le=500, description="The card's pause between packets.")
     receive_buffer_bytes: int | None = Field(default=None, gt=0, lt=2**30, description="The socket buffer to ask for.")
     publish: Annotated[str, AfterValidator(_endpoint)] = Field(

@@ -19,6 +19,8 @@ __all__ = ["Settings", "load_settings"]
 
 log = logging.getLogger(__name__)
 
+FILE_VERSION = 1
+"""A file that states none has this one, in every release."""
 VARIABLE_PREFIX = "RADAR_SERVICE_"
 CONFIG_VARIABLE = VARIABLE_PREFIX + "CONFIG"
 TYPO_SIMILARITY = 0.8
@@ -98,6 +100,11 @@ def _from_file(path: Path) -> dict[Key, _Given]:
         raise InputError(f'{path}:{number}: not valid TOML: {reason}. Write name = "text" or name = 1.5.') from None
     except RecursionError:
         raise InputError(f"{path}: brackets nest too deeply for a settings file; check the path.") from None
+    if (version := tree.pop("version", FILE_VERSION)) != FILE_VERSION or isinstance(version, bool):
+        raise InputError(
+            f"{_place(path, text, ('version',))}: version is {version!r}, and this release reads {FILE_VERSION}. "
+            "Upgrade radar-service, or correct the line."
+        )
     given = {}
     for key, value in _flatten(tree):
         origin = _place(path, text, key)

@@ -149,3 +149,10 @@ def test_the_manual_lists_every_setting_with_its_default():
             assert tomllib.loads(f"value = {shown.strip('`')}")["value"] == default, name
         else:
             assert default is None or name == "workers"
+
+
+def test_a_file_may_state_its_version_and_a_later_one_is_refused_before_its_keys(write):
+    assert load_settings(write('version = 1\nsensor = "gate"')) == load_settings(write('sensor = "gate"'))
+    message = refusal(write("new_key = 1\nversion = 2"))
+    assert "radar.toml:2: version is 2" in message
+    assert "Upgrade" in message
