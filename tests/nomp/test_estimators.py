@@ -144,6 +144,11 @@ def test_room_for_too_many_components_does_not_turn_noise_into_tones(rng, shape,
     assert sum(found) <= 7  # 2 are expected, and more than 7 has a chance of 0.001.
 
 
+def test_noise_in_very_many_snapshots_does_not_use_up_the_components(rng):
+    fit = nomp_cfar(rng.normal(size=(64, 2000, 2)) @ [1, 1j], snapshots=True)
+    assert (len(fit), fit.truncated) == (0, False)
+
+
 def test_the_threshold_follows_a_sloping_noise_floor(rng):
     n = 1024
     floor = 10 ** (0.75 * np.cos(2 * np.pi * np.arange(n) / n))  # 15 dB up at frequency 0, and 15 dB down at pi.

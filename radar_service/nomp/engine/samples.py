@@ -18,6 +18,8 @@ _REACH = {0: 1, 1: 256, 2: 32, 3: 12}
 # Disturbances add in amplitude, so an atom can be far less settled than their energies say. In data with little noise
 # its remainder would then be taken for a new atom beside it, and such a pair is hard to undo.
 _CAREFUL = Effort(readmission=0.85, carry=True, settled_share=0.05, slack_share=1e-3, haste=1e-5)
+# With many snapshots the threshold is barely above the noise. A peak must then come this share of the way up to it.
+_READMITTED_EXCESS = 0.7
 
 
 class Solution(NamedTuple):
@@ -42,7 +44,8 @@ def solve(y: Complexes, rule: Rule, max_components: int, initialise: bool = True
     arranged = np.moveaxis(padded, range(len(lengths)), seats.tolist())
     scale = float(max(np.abs(y.real).max(), np.abs(y.imag).max())) or 1.0
 
-    effort = dataclasses.replace(_CAREFUL, reach=_REACH[int((lengths > 1).sum())])
+    readmission = max(_CAREFUL.readmission, _READMITTED_EXCESS + (1 - _READMITTED_EXCESS) / rule.alpha)
+    effort = dataclasses.replace(_CAREFUL, reach=_REACH[int((lengths > 1).sum())], readmission=readmission)
     if not initialise:
         effort = dataclasses.replace(effort, admission=1.0, forward_only=True)
     rule = dataclasses.replace(rule, noise_power=(math.sqrt(rule.noise_power) / scale) ** 2)
