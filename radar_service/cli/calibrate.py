@@ -1,15 +1,12 @@
 """`radar-service calibrate`."""
 
 import itertools
-import logging
 from typing import Annotated
 
 from typer import Option
 
 from radar_service.cli.files import InputFile, reads_file, with_progress
 from radar_service.errors import InputError
-
-log = logging.getLogger(__name__)
 
 
 @reads_file
@@ -21,7 +18,7 @@ def command(
     frames: Annotated[int, Option(metavar="N", min=1, help="Use at most this many whole frames.")] = 200,
 ) -> None:
     """Print the cfg line that corrects range bias and channel errors, from a file of one reflector."""
-    from radar_service.detection import Detector, calibrate, calibration_line
+    from radar_service.detection import calibrate, calibration_line
     from radar_service.frames.cube import decode
     from radar_service.service.settings import load_settings
 
@@ -29,9 +26,6 @@ def command(
         whole = (decode(entry.frame.data, source.profile) for entry in entries if not entry.frame.missing)
         if (first := next(whole, None)) is None:
             raise InputError(f"{file.path}: every frame has lost packets. Capture again; 'doctor' checks the link.")
-        # Samples read in the wrong order give a line that looks sound, and that would spoil every azimuth.
-        for warning in Detector(source.profile).detect(first).warnings:
-            log.warning("%s", warning)
         cubes = itertools.islice(itertools.chain([first], whole), frames)
         calibration = calibrate(source.profile, cubes, range_m, azimuth_deg=azimuth_deg, window_m=window_m)
     print(calibration_line(calibration))

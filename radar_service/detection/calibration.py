@@ -1,6 +1,7 @@
 """The range bias and channel factors of a board, from frames of one reflector at a known place."""
 
 import dataclasses
+import logging
 import math
 from collections.abc import Iterable
 
@@ -11,6 +12,8 @@ from radar_service.detection.array import virtual_array
 from radar_service.detection.detector import Detector, checked_cube
 from radar_service.errors import InputError
 from radar_service.profiles import Calibration, Profile
+
+log = logging.getLogger(__name__)
 
 # Below this, noise alone would put more than two degrees into a channel's phase from one frame.
 _LEAST_SNR_DB = 26.0
@@ -40,7 +43,11 @@ def calibrate(
     ranges_m, covariance, frames = [], np.zeros((len(mixing), len(mixing)), complex), 0
     for cube in cubes:
         frames += 1
-        found = detector.detect(cube).detections
+        result = detector.detect(cube)
+        # Samples read in the wrong order give a line that looks sound, and that would spoil every azimuth.
+        for warning in result.warnings if frames == 1 else ():
+            log.warning("%s", warning)
+        found = result.detections
         moving = np.abs(found["velocity_mps"]) > profile.velocity_resolution_mps / 4
         found = found[~moving & (np.abs(found["range_m"] - range_m) <= window_m) & (found["snr_db"] >= _LEAST_SNR_DB)]
         if len(found):
