@@ -20,7 +20,7 @@ _SHORTEST_GAP = 4
 # Movers that beat with each other swing that energy fivefold, but they widen the deviation too.
 _OUTLIER_DEVIATIONS = 12.0
 _OUTLIER_RATIO = 1.3
-_FEWEST_LOOPS_TO_COMPARE = 8
+_FEWEST_LOOPS_TO_COMPARE = 4
 # A huge outlier spoils the mean, and hides a smaller one until it is left out.
 _PASSES = 3
 _MOST_GAPS = 4096
@@ -116,7 +116,9 @@ def _mark_outliers(data: Reals, repair: Repair) -> int:
     for loop in range(loops):
         room[loop] = abs(energy[loop] - median)
     deviation = order_statistic(room, loops, loops // 2 + 1)
-    limit = max(median + _OUTLIER_DEVIATIONS * deviation, _OUTLIER_RATIO * median)
+    # A fast mover leaves a part in `loops` of itself in the mean, which adds to some loops and takes from the others.
+    swing = ((loops + 1) / (loops - 1)) ** 2
+    limit = max(median + _OUTLIER_DEVIATIONS * deviation, _OUTLIER_RATIO * swing * median)
     found = 0
     for loop in range(loops):
         if energy[loop] > limit and not repair.outlying[loop]:

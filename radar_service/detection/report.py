@@ -12,6 +12,7 @@ from radar_service.detection.returns import Returns
 from radar_service.detection.settings import DetectorSettings
 from radar_service.nomp.engine.cfar import sidelobe
 from radar_service.nomp.engine.jit import entry, kernel
+from radar_service.nomp.engine.spectrum import dot
 from radar_service.profiles import Profile
 
 # Leakage from transmitter to receiver lies nearer than both of these.
@@ -108,6 +109,8 @@ def tabulate(
             continue
         if (record["static"] and not gate.static) or _is_ghost(returns, index, scale):
             continue
+        gain = returns.gain[index]
+        snr = dot(gain, 0, gain, 0, len(gain)) / noise_floor  # The record's energy is that of the whitened channels.
         for sine, sine_variance, share in find_waves(array, returns, index, scale.joint):
             azimuth_deg = math.degrees(math.asin(sine))
             if share == 0.0 or _outside(azimuth_deg, gate.azimuth_deg):
@@ -115,7 +118,7 @@ def tabulate(
             row, cosine, sine_std = table[rows], math.sqrt(1 - sine * sine), math.sqrt(sine_variance)
             row["range_m"], row["velocity_mps"], row["azimuth_deg"] = range_m, velocity_mps, azimuth_deg
             row["x_m"], row["y_m"] = range_m * sine, range_m * cosine
-            row["snr_db"] = 10 * math.log10(record["energy"] * share / noise_floor)
+            row["snr_db"] = 10 * math.log10(share * snr)
             row["margin_db"] = 10 * math.log10(record["margin"])
             row["range_std_m"] = math.sqrt(_FIT_LOSS * record["variance"]) * scale.range_bin_m
             row["velocity_std_mps"] = math.sqrt(_FIT_LOSS * record["doppler_variance"]) * scale.velocity_bin_mps

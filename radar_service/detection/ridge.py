@@ -82,7 +82,7 @@ def add_movers(
         record["static"] = False
 
         place = 0.0, movers.frequency[mover, 1], movers.frequency[mover, 2]
-        draw(spectrum, touched, place, movers.gain[mover], -hidden, math.inf)
+        draw(spectrum, touched, place, movers.gain[mover], -hidden, place, math.inf)
         error = record["noise"] * ((1 / seen_with_slope - 1) / (2 * snapshots) + (1 / seen - 1) / 4)
         drift = smear * abs(doppler)
         left = _RARE * error + record["energy"] * stray_share(drift, 0.0, 0.0, doppler, 0.0)
@@ -96,12 +96,13 @@ def add_movers(
 def doubt_lines(residual: Reals, typical: float, alpha: float, doubt: Doubles) -> None:
     """Adds to `doubt` where raised noise, as a gap in a strong mover leaves, runs along Doppler through the row."""
     loops, elements, samples, _ = residual.shape
+    rows = min(_LINE_ROWS, loops // 2)
     for cell in range(samples):
         power = 0.0
-        for row in range(1, _LINE_ROWS + 1):
+        for row in range(1, rows + 1):
             for element in range(elements):
                 power += cell_power(residual, row, element, cell) + cell_power(residual, loops - row, element, cell)
-        doubt[cell] += _LINE_SPREAD * alpha * max(power / (2 * _LINE_ROWS * elements) - _LINE_SPREAD * typical, 0.0)
+        doubt[cell] += _LINE_SPREAD * alpha * max(power / (2 * rows * elements) - _LINE_SPREAD * typical, 0.0)
 
 
 @entry

@@ -24,7 +24,7 @@ from radar_service.nomp.thresholds import cfar_multiplier
 from radar_service.profiles import Profile
 
 # With fewer loops, too little lies beside the ridge to treat it separately.
-_FEWEST_LOOPS_FOR_RIDGE = 8
+_FEWEST_LOOPS_FOR_RIDGE = 3
 _RIDGE_PFA_SHARE = 0.1
 # (reference cells, guard cells): 11 x 11 less 7 x 7, as the paper's authors use; along range, 16 to each side.
 _PLANE_WINDOW = (72, 3)
@@ -93,10 +93,10 @@ class FrameSearch:
         def solver(rows: int, pfa_share: float, budget: int, effort: Effort, work: int, flaws: Imperfections) -> Solver:
             shape = (rows, elements, samples)
             # The false alarms asked for are those in the pass band.
-            rule = _rule(settings, pfa_share * samples / max(band, 1), shape, snapshots)
+            rule = _rule(settings, pfa_share * samples / max(band, 1), shape, snapshots, flaws.notched)
             effort = dataclasses.replace(effort, max_work=size * work)
             # More atoms than this would fit the noise in their own reference cells.
-            budget = min(budget, max(1, math.prod(shape) // 4))
+            budget = min(budget, max(1, math.prod(shape[flaws.rows_differ :]) // 4))
             return Solver(shape, snapshots, rule, budget, effort, flaws, np.float32)
 
         self._ridge: Solver | None = None
@@ -108,6 +108,7 @@ class FrameSearch:
             self._ridge = solver(1, _RIDGE_PFA_SHARE, settings.max_static, _RIDGE_EFFORT, _RIDGE_WORK, steady)
         else:
             budget = settings.max_static + (settings.max_moving if loops > 1 else 0)
+            moving = dataclasses.replace(moving, rows_differ=True)
             self._main = solver(loops, 1.0, budget, _RIDGE_EFFORT, _MOVER_WORK, moving)
         self._input = self._main
         if array_transform is not None:
@@ -127,11 +128,15 @@ class FrameSearch:
         energy, replaced = self._transform(cube)
         least_noise, gap_share = _DYNAMIC_RANGE * energy, _gap_share(replaced + self._tdm_gap, main.shape[0])
         returns.count[0] = 0
+        typical = main.typical_power()
+        whitened = self._whiten(typical)
         if self._ridge is None:
             truncated = main.run(least_noise, 0.0, gap_share)
             add_returns(returns, main.atoms, main.snapshots)
         else:
-            truncated = self._search_beside_and_on_ridge(self._ridge, least_noise, gap_share)
+            truncated = self._search_beside_and_on_ridge(self._ridge, least_noise, typical, gap_share)
+        if whitened:
+            mix(returns.gain, int(returns.count[0]), self._whitening[1])
         # The median of a Gamma variable of shape S is close to S - 0.31.
         noise_floor = main.typical_power() / (1 - 0.31 / main.snapshots)
         return Found(returns, max(noise_floor, least_noise, 1e-30), truncated)
@@ -150,18 +155,20 @@ class FrameSearch:
             np.matmul(self._array_transform, source.cells[:, 0].transpose(0, 2, 1), out=self._main.cells[..., 0])
         return energy, replaced
 
-    def _search_beside_and_on_ridge(self, ridge: Solver, least_noise: float, gap_share: float) -> bool:
-        main, returns, snapshots = self._main, self._returns, self._main.snapshots
-        typical = main.typical_power()
+    def _whiten(self, typical: float) -> bool:
+        """Whether the spectrum needed it. The way back is then in the second matrix."""
+        main, (forward, back) = self._main, self._whitening
         self._whitening.fill(0)
-        forward, back = self._whitening
-        whitened = 1 < snapshots <= MOST_CHANNELS and find_whitening(
-            main.data, snapshots, main.cfar.sample_cells, typical, forward, back
+        needed = 1 < main.snapshots <= MOST_CHANNELS and find_whitening(
+            main.data, main.snapshots, main.cfar.sample_cells, typical, forward, back
         )
-        if whitened:
+        if needed:
             cells = main.data.reshape(-1, len(forward))
             mix(cells, len(cells), forward)
+        return needed
 
+    def _search_beside_and_on_ridge(self, ridge: Solver, least_noise: float, typical: float, gap_share: float) -> bool:
+        main, returns, snapshots = self._main, self._returns, self._main.snapshots
         cut_out_ridge(main.data, ridge.data, main.cfar.ridge)
         truncated = main.run(least_noise, typical, gap_share)
         add_movers(
@@ -178,8 +185,6 @@ class FrameSearch:
         doubt_lines(main.data, typical, ridge.rule.alpha, ridge.cfar.doubt)
         truncated |= ridge.run(least_noise, typical)
         add_static(returns, ridge.atoms, snapshots, main.data)
-        if whitened:
-            mix(returns.gain, int(returns.count[0]), back)
         return truncated
 
 
@@ -192,9 +197,9 @@ def _gap_share(missing: float, loops: int) -> float:
     return min(2 * lost_to_kept**2, _GAP_PEAK * lost_to_kept / loops)
 
 
-def _rule(settings: DetectorSettings, pfa_share: float, shape: Shape, snapshots: int) -> Rule:
-    cells, guard = _PLANE_WINDOW if shape[0] > 1 or shape[1] > 1 else _LINE_WINDOW
-    cells = max(1, min(cells, math.prod(shape) // 3))
+def _rule(settings: DetectorSettings, pfa_share: float, shape: Shape, snapshots: int, across_doppler: bool) -> Rule:
+    cells, guard = _PLANE_WINDOW if across_doppler or shape[1] > 1 else _LINE_WINDOW
+    cells = max(1, min(cells, math.prod(shape if across_doppler else shape[1:]) // 3))
     guard = min(guard, shape[2] // 8)
     rank = max(1, 3 * cells // 4) if settings.cfar == "os" else None
     pfa = min(max(pfa_share * settings.pfa, 1e-9), 0.3)

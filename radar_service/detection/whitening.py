@@ -16,7 +16,8 @@ MOST_CHANNELS = LANES
 _QUIET = 3.0
 _FEWEST_CELLS_PER_CHANNEL = 16
 # Noise is left as it is unless its covariance is this many times further from white than chance would put it.
-_SIGNIFICANT = 2.5
+# In a small frame the pairs of cells overlap, and chance alone gives 1.5.
+_SIGNIFICANT = 3.5
 # No direction is raised by more than 30 dB, so that a dead channel stays quiet.
 _LOADING = 1e-3
 
@@ -40,15 +41,19 @@ def mix(values: Reals, count: int, matrix: Reals) -> None:
 
 @kernel
 def _covariance(data: Reals, cells: Integers, limit: float, matrix: Reals) -> int:
-    """Of those of the cells that are under a power, up to a factor. Returns how many they are."""
+    """Of those of the cells that are under a power, up to a factor. Returns how many they are.
+
+    Each is added to the next in range. That cancels a strong target's sidelobes, which would pass for directed noise.
+    """
     lanes, count = len(matrix), 0
     for cell in cells:
-        if cell_power(data, 0, 0, cell) < limit:
+        if cell_power(data, 0, 0, cell) + cell_power(data, 0, 0, cell + 1) < 2 * limit:
             count += 1
-            for row in range(lanes):
-                for lane in range(0, lanes, LANES):
+            for lane in range(0, lanes, LANES):
+                pair = load(data, cell * lanes + lane) + load(data, (cell + 1) * lanes + lane)
+                for row in range(lanes):
                     at = row * lanes + lane
-                    store(matrix, at, load(matrix, at) + data[0, 0, cell, row] * load(data, cell * lanes + lane))
+                    store(matrix, at, load(matrix, at) + (data[0, 0, cell, row] + data[0, 0, cell + 1, row]) * pair)
     # Noise has no preferred phase, so each 2 x 2 block is a complex number.
     for row in range(0, lanes, 2):
         for column in range(0, lanes, 2):

@@ -1,5 +1,7 @@
 """The expected values were measured independently, with a Hann-windowed FFT."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -51,6 +53,17 @@ def test_the_static_room_shows_its_reflectors_and_its_line_and_no_ghosts(capture
         assert not result.truncated
         false_movers += np.count_nonzero((np.abs(dopplers) > 2) & ~line & ~weaker_line)
     assert false_movers <= 1
+
+
+@pytest.mark.parametrize("loops", [2, 3, 4, 7])
+def test_with_few_loops_the_rooms_clutter_does_not_flood_the_detections(capture, loops):
+    profile, cubes = capture("static-room")
+    profile = dataclasses.replace(profile, loops=loops)
+    result = Detector(profile).detect(cubes[0][8 : 8 + loops])
+    ranges, _ = in_bins(profile, result.detections)
+    assert all((np.abs(ranges - reflector) <= 1).any() for reflector in (23, 26, 29, 36, 48))
+    assert len(ranges) < 40
+    assert not result.truncated
 
 
 def test_the_swing_at_the_start_of_each_chirp_does_not_outshine_the_reflectors(capture):

@@ -48,7 +48,11 @@ def test_noise_gives_the_false_alarms_asked_for(profile, settings, rng):
     assert 0.5 * PFA <= rate <= 2 * PFA
 
 
-@pytest.mark.parametrize("profile", [PROFILE, SMALL], ids=["1 TX", "2 TX"])
+@pytest.mark.parametrize(
+    "profile",
+    [PROFILE, SMALL, make_profile(loops=1), make_profile(loops=2), make_profile(loops=4)],
+    ids=["1 TX", "2 TX", "one loop", "two loops", "four loops"],
+)
 def test_noise_shaped_like_a_receivers_gives_few_more(profile, rng):
     detector = Detector(profile, DetectorSettings(pfa=PFA))
     assert np.mean([len(detector.detect(shaped_noise(profile, rng)).detections) for _ in range(150)]) <= 3 * PFA

@@ -147,6 +147,26 @@ def test_frames_of_any_size_work(loops, samples, rx_mask, rng):
     assert all(near(found, profile, point, bins=0.1, degrees=3).any() for point in points)
 
 
+@pytest.mark.parametrize("loops", [5, 7, 9, 11])
+def test_a_strong_mover_near_the_speed_limit_is_not_taken_for_outlying_chirps(loops, rng):
+    profile = make_profile(loops=loops, tx=2)
+    point = Point(8.0, 0.98 * profile.max_velocity_mps, 10, 50)
+    (found,) = detect(profile, [point], rng, pfa=1e-4)
+    assert found[["range_m", "velocity_mps"]].tolist() == pytest.approx(point[:2], abs=0.01)
+
+
+@pytest.mark.parametrize("loops", [1, 4, 16, 64])
+def test_a_strong_target_halfway_between_cells_has_its_snr_and_no_ghosts(loops, rng):
+    profile = make_profile(loops=loops, tx=2)
+    detector = Detector(profile, DetectorSettings(pfa=1e-5))
+    for cell in range(20, 220, 5):
+        doppler_bins = 1.5 * (loops > 1)
+        beat_bins = cell + 0.5 - doppler_bins * profile.samples / (profile.sample_rate_hz * profile.chirping_time_s)
+        point = Point(beat_bins * profile.range_resolution_m, doppler_bins * profile.velocity_resolution_mps, 10, 50)
+        (found,) = detector.detect(cube(profile, [point], rng)).detections
+        assert found["snr_db"] == pytest.approx(50, abs=0.6)
+
+
 @pytest.mark.parametrize("settings", [{"model": "joint"}, {"test": "grid"}, {"cfar": "os"}], ids=str)
 def test_each_variant_finds_a_plain_scene_and_nothing_else(settings, rng):
     points = [Point(6.0, 0, -30, 45), Point(15.0, 2.5, 10, 30), Point(15.1, -1.0, 40, 20)]

@@ -73,11 +73,12 @@ def _reference_power(search: Search, offsets: Integers, cell: tuple[int, int, in
     data, cfar, floor, taken = search.spectrum.data, search.cfar, search.cfar.floor, search.atoms.taken
     n0, n1, n2, lanes = data.shape
     skipped_row = 0 if search.spectrum.notched else -1
+    band = cfar.band if cell[2] < cfar.band else n2
     count, index, squares = 0, 0, zeros(data)
     for index in range(len(offsets)):
         k0, k1 = _turned(cell[0] + offsets[index, 0], n0), _turned(cell[1] + offsets[index, 1], n1)
         k2 = _turned(cell[2] + offsets[index, 2], n2)
-        if floor[k2] < lowest_floor or taken[k0, k1, k2] or k0 == skipped_row:
+        if floor[k2] < lowest_floor or taken[k0, k1, k2] or k0 == skipped_row or k2 >= band:
             continue
         at = offset(data, k0, k1, k2)
         squares += products(data, at, data, at, lanes)

@@ -25,10 +25,16 @@ def place_of(atoms: Atoms, atom: int) -> Point:
 
 
 @inlined
-def _distances(atoms: Atoms, atom: int, place: Point) -> Point:
+def _separations(atoms: Atoms, atom: int, place: Point) -> Point:
     n0, n1, n2 = atoms.taken.shape
     f0, f1, f2 = place_of(atoms, atom)
-    return abs(separation(f0, place[0], n0)), abs(separation(f1, place[1], n1)), abs(separation(f2, place[2], n2))
+    return separation(f0, place[0], n0), separation(f1, place[1], n1), separation(f2, place[2], n2)
+
+
+@inlined
+def _in_period_of(atoms: Atoms, atom: int, place: Point) -> Point:
+    (f0, f1, f2), (d0, d1, d2) = place_of(atoms, atom), _separations(atoms, atom, place)
+    return f0 - d0, f1 - d1, f2 - d2
 
 
 @kernel
@@ -43,7 +49,7 @@ def gather(search: Search, place: Point, last: int) -> tuple[int, float]:
     for atom in range(atoms.count[0]):
         if abs(separation(atoms.frequency[atom, 2], place[2], atoms.taken.shape[2])) > NEIGHBOURHOOD or atom == last:
             continue
-        d0, d1, d2 = _distances(atoms, atom, place)
+        d0, d1, d2 = _separations(atoms, atom, place)
         if sidelobe(d0) * sidelobe(d1) * sidelobe(d2) >= sidelobe(NEIGHBOURHOOD):
             seat, squared = size, d0 * d0 + d1 * d1 + d2 * d2
             while seat and distance[seat - 1] > squared:
@@ -90,14 +96,15 @@ def _change(search: Search, member: int) -> float:
 
 
 @kernel
-def _toggle(search: Search, atom: int, sign: float, energy: float) -> None:
+def _toggle(search: Search, atom: int, sign: float, around: Point, energy: float) -> None:
     """Puts an atom into the model (+1), which takes it out of the residual, or the reverse (-1).
 
-    It is drawn as far as the sidelobes of some energy show: its own, or that of a change to it.
+    It is drawn as far as the sidelobes of some energy show: its own, or that of a change to it. Both halves of a
+    change must be drawn `around` one place, or a cell at the edge would keep a whole sidelobe.
     """
     place, taken = place_of(search.atoms, atom), search.atoms.taken
     loudness = SIDELOBE * math.sqrt(energy / search.plan.faint)
-    draw(search.spectrum, search.peaks.touched, place, search.atoms.gain[atom], -sign, loudness)
+    draw(search.spectrum, search.peaks.touched, place, search.atoms.gain[atom], -sign, around, loudness)
     n0, n1, n2 = taken.shape
     for corner in range(8):
         k0, k1 = wrap(math.floor(place[0]) + (corner >> 2), n0), wrap(math.floor(place[1]) + (corner >> 1 & 1), n1)
@@ -114,9 +121,9 @@ def commit(search: Search, before: int, after: int, place: Point, change: float,
     for member in range(before):
         atom = group.members[member]
         group.change[member] = _change(search, member) if member < after else atoms.record[atom]["energy"]
-        _toggle(search, atom, -1.0, group.change[member])
+        _toggle(search, atom, -1.0, place_of(atoms, atom), group.change[member])
     for atom in range(atoms.count[0]):
-        d0, d1, d2 = _distances(atoms, atom, place)
+        d0, d1, d2 = _separations(atoms, atom, place)
         atoms.record[atom]["unsettled"] += abs(change) * sidelobe(d0) * sidelobe(d1) * sidelobe(d2)
         atoms.record[atom]["judged"] = False
     mark_changed(search.spectrum, search.peaks, place)
@@ -127,6 +134,7 @@ def commit(search: Search, before: int, after: int, place: Point, change: float,
         slack += _ROUGH_SLACK * max(misfit - _ROUGH * search.plan.typical, 0.0)
     for member in range(after):
         atom = group.members[member]
+        old = place_of(atoms, atom)
         for axis in range(3):
             atoms.frequency[atom, axis] = group.frequency[member, axis]
         for lane in range(atoms.gain.shape[1]):
@@ -134,7 +142,10 @@ def commit(search: Search, before: int, after: int, place: Point, change: float,
         record = atoms.record[atom]
         record["energy"], record["slack"], record["measured"] = group.energy[member], slack, False
         record["unsettled"] = unsettled if member == after - 1 else 0.0
-        _toggle(search, atom, 1.0, group.change[member] if member < before else group.energy[member])
+        if member < before:
+            _toggle(search, atom, 1.0, _in_period_of(atoms, atom, old), group.change[member])
+        else:
+            _toggle(search, atom, 1.0, place_of(atoms, atom), group.energy[member])
 
 
 @kernel

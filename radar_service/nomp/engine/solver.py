@@ -82,8 +82,9 @@ class Imperfections:
     """How real data depart from sinusoids in white noise. `Spectrum` and `Cfar` explain the fields that they share."""
 
     notched: bool = False
+    rows_differ: bool = False
+    """Reference cells come only from a candidate's own place along the first axis."""
     band: int | None = None
-    """How many cells of the last axis hold the usual noise, where the others hold less."""
     floor_tolerance: float = 0.0
     smear: float = 0.0
     array_mismatch: float = 0.0
@@ -125,6 +126,7 @@ class Solver:
         self.peaks = Peaks(
             np.zeros(shape, dtype), np.zeros(shape, np.uint8), np.zeros(tiles, np.uint8), np.zeros(2 * leaves)
         )
+        window, band = (1 if flaws.rows_differ else shape[0], *shape[1:]), flaws.band or shape[2]
         self.cfar = Cfar(
             alpha=float(rule.alpha),
             refined=bool(rule.refined),
@@ -132,9 +134,10 @@ class Solver:
             rank=int(rule.rank),
             known_noise=float(rule.noise_power * snapshots),
             least_noise=0.0,
-            offsets=reference_offsets(shape, rule.guard_cells, 12 * rule.reference_cells + 8 * max_components),
+            offsets=reference_offsets(window, rule.guard_cells, 12 * rule.reference_cells + 8 * max_components),
             line_offsets=reference_offsets(shape, rule.guard_cells, 2 * rule.reference_cells, 1),
-            sample_cells=_spread_cells(shape, flaws.notched, flaws.band or shape[2]),
+            band=band,
+            sample_cells=_spread_cells(shape, flaws.notched, band),
             samples=np.zeros(max(rule.reference_cells, _TYPICAL_SAMPLE)),
             floor=np.ones(shape[2], dtype),
             floor_tolerance=float(flaws.floor_tolerance),

@@ -107,14 +107,16 @@ def _extent(loudness: float, length: int) -> int:
 
 
 @kernel
-def draw(spectrum: Spectrum, touched: Flags, frequency: Point, gain: Reals, sign: float, loudness: float) -> None:
-    """Adds `sign` times an atom to the spectrum, within its reach and along its sidelobes.
+def draw(
+    spectrum: Spectrum, touched: Flags, frequency: Point, gain: Reals, sign: float, around: Point, loudness: float
+) -> None:
+    """Adds `sign` times an atom to the spectrum, within its reach of a place and along its sidelobes.
 
     Sidelobes are taken to be `loudness` / d times the faintest amplitude that matters, d cells away.
     """
     data, curves, reach = spectrum.data, spectrum.curves, spectrum.reach
     n0, n1, n2, lanes = data.shape
-    centre0, centre2 = nearest(frequency[0]), nearest(frequency[2])
+    centre0, centre2 = nearest(around[0]), nearest(around[2])
     widest0, widest2 = max(_extent(loudness, n0), reach), max(_extent(loudness, n2), reach)
     first0, first2 = centre0 - min(widest0, n0 // 2), centre2 - min(widest2, n2 // 2)
     first1, cells = nearest(frequency[1]) - n1 // 2, (min(2 * widest0 + 1, n0), n1, min(2 * widest2 + 1, n2))
@@ -122,7 +124,7 @@ def draw(spectrum: Spectrum, touched: Flags, frequency: Point, gain: Reals, sign
         dirichlet(spectrum, axis, frequency[axis], first, cells[axis], curves[axis], curves[axis, :0])
     work = 200 + 2 * (cells[0] + cells[2])
     for i0 in range(cells[0]):
-        away = abs(first0 + i0 - frequency[0])
+        away = abs(first0 + i0 - around[0])
         extent = _extent(loudness * min(1.0, SIDELOBE / away), n2)
         if away < reach + 0.5:
             extent = max(extent, reach)

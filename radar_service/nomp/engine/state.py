@@ -130,6 +130,8 @@ class Cfar(NamedTuple):
     """(candidates, 3): where reference cells may lie, nearest first, modulo the lengths."""
     line_offsets: Integers
     """The same for a place on a line of raised noise, which runs along the first axis."""
+    band: int
+    """Along the last axis, the cells from here on hold less noise, and are no reference for the others."""
     sample_cells: Integers
     """Flat indices of the cells whose median is the typical power."""
     samples: Doubles
