@@ -7,12 +7,12 @@ import argparse
 import itertools
 import json
 import logging
+import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
 from functools import cache
 
 import numpy as np
@@ -37,6 +37,7 @@ CFG = "paper"
 PROFILE = load_profile(CFG)
 ANY_PORT = "tcp://127.0.0.1:*"
 REPEATS = 5
+SCALING_ROUNDS = 21
 PATIENCE_MS = 600_000
 
 
@@ -56,20 +57,22 @@ def raw_frames(count: int) -> list[RawFrame]:
     return [RawFrame(index, data) for index, data in zip(range(count), itertools.cycle(scene_bytes(PROFILE)))]
 
 
-def arrivals(cfg: str, count: int, **variables: object) -> tuple[list[tuple[int, dict]], float]:
-    """Launch the service. Gives each message with the Unix time of its arrival, and the peak memory in MB."""
-    with ExitStack() as stack:
-        emulator = stack.enter_context(Emulator(Prepared(), "2.1"))
-        socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.SUB))
+def receive(place: str, count: int) -> list[tuple[int, dict]]:
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.rcvtimeo, socket.reconnect_ivl, socket.linger = PATIENCE_MS, 20, 0
         socket.subscribe(messages.topic(messages.DEFAULT_SENSOR, "detections"))
-        socket.connect(endpoint(emulator))
-        pid = stack.enter_context(service(emulator, cfg, **variables))
-        received = []
-        for _ in range(count):
-            payload = socket.recv_multipart()[1]
-            received.append((time.time_ns(), messages.unpack(payload)))
-        return received, usage(pid).peak_mb
+        socket.connect(place)
+        payloads = (socket.recv_multipart()[1] for _ in range(count))
+        return [(time.time_ns(), messages.unpack(payload)) for payload in payloads]
+
+
+def arrivals(cfg: str, count: int, **variables: object) -> tuple[list[tuple[int, dict]], float]:
+    """Launch the service. Gives each message with the Unix time of its arrival, and the peak memory in MB."""
+    # In this process, the subscriber would wait for the emulator's interpreter lock.
+    with multiprocessing.Pool(1) as subscriber, Emulator(Prepared(), "2.1") as emulator:
+        received = subscriber.apply_async(receive, (endpoint(emulator), count))
+        with service(emulator, cfg, **variables) as pid:
+            return received.get(), usage(pid).peak_mb
 
 
 def detector_ms(pause_s: float) -> float:
@@ -131,11 +134,18 @@ def frames_per_second(workers: int, count: int) -> tuple[float, list[bytes]]:
 
 
 def scaling(seconds: float) -> bool:
-    rounds = [[frames_per_second(workers, round(8 * seconds)) for workers in (1, 2)] for _ in range(REPEATS)]
-    one, two = np.median([[rate for rate, _ in pair] for pair in rounds], axis=0)
-    identical = all(outputs == rounds[0][0][1] and all(outputs) for pair in rounds for _, outputs in pair)
-    figure = f"{two:.0f} against {one:.0f} frames a second, {two / one:.2f} times; output identical: {identical}"
-    return report("two workers against one", figure, two >= 1.7 * one and identical)
+    count, rates, outputs = round(4 * seconds), [], set()
+    with multiprocessing.Pool(2) as processes:
+        for _ in range(SCALING_ROUNDS):
+            (one, first), (two, second) = frames_per_second(1, count), frames_per_second(2, count)
+            # Two cores of a virtual machine are not always worth twice one. This shows what they are worth now.
+            apart = sum(rate for rate, _ in processes.starmap(frames_per_second, [(1, count)] * 2, chunksize=1))
+            rates.append((one, two / one, apart / one))
+            outputs |= {tuple(first), tuple(second)}
+    one, gain, ceiling = np.median(rates, axis=0)
+    identical = len(outputs) == 1 and all(outputs.pop())
+    figure = f"{gain:.2f} times {one:.0f} frames a second (two processes: {ceiling:.2f}); output identical: {identical}"
+    return report("two workers against one", figure, gain >= 1.7 and identical)
 
 
 def overload(seconds: float) -> bool:

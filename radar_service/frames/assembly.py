@@ -117,6 +117,8 @@ class FrameAssembler:
 
     def push_batch(self, batch: Batch) -> list[RawFrame]:
         """The same as pushing each datagram, at the cost of one for each unbroken run."""
+        if len(batch.lengths) == 1:  # A frame's held tail comes like this, and array code would only delay it.
+            return self.push(batch.datagrams[0, : batch.lengths[0]].data, int(batch.arrivals_ns[0]))
         self.counters.packets_received += len(batch.lengths)
         for run in batch.runs():
             for row in range(len(run.payloads)):

@@ -5,11 +5,10 @@ longer marks the frames, and it reports nothing. But the radar rests between fra
 arrival show where frames really end.
 """
 
+import itertools
 from collections import deque
 from itertools import chain
 from typing import NamedTuple
-
-import numpy as np
 
 from radar_service.frames import RawFrame
 from radar_service.frames.packets import PAYLOAD_BYTES, Batch, parse_packet
@@ -72,12 +71,13 @@ class Cadence:
         self._last = _offset(batch, -1), int(arrivals_ns[-1])
         if self._last[1] - last_ns < self._gap_ns:
             return
-        gaps_ns = np.diff(arrivals_ns, prepend=last_ns)
-        for row in np.flatnonzero(gaps_ns >= self._gap_ns).tolist():
+        for row, (earlier_ns, arrival_ns) in enumerate(itertools.pairwise([last_ns, *arrivals_ns.tolist()])):
+            if arrival_ns - earlier_ns < self._gap_ns:
+                continue
             offset, before = _offset(batch, row), _offset(batch, row - 1) if row else last_offset
             if abs(offset - before) <= 2 * SLACK_BYTES:  # otherwise the card counted on, and only packets were lost
-                self._gaps.append(_Gap(offset, int(arrivals_ns[row])))
-                if gaps_ns[row] > PAUSE_PERIODS * self._period_ns:
+                self._gaps.append(_Gap(offset, arrival_ns))
+                if arrival_ns - earlier_ns > PAUSE_PERIODS * self._period_ns:
                     self._note_pause(offset)
 
     def screen(self, frame: RawFrame, start: int) -> list[RawFrame]:
