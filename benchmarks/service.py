@@ -38,6 +38,8 @@ PROFILE = load_profile(CFG)
 ANY_PORT = "tcp://127.0.0.1:*"
 REPEATS = 5
 SCALING_ROUNDS = 21
+SETTLING_FRAMES = 40
+"""Not timed, so that every worker has made its detector."""
 PATIENCE_MS = 600_000
 
 
@@ -126,8 +128,9 @@ def memory(seconds: float) -> bool:
 
 
 def frames_per_second(workers: int, count: int) -> tuple[float, list[bytes]]:
-    results = detect_frames(raw_frames(count + 1), PROFILE, DetectorSettings(), workers)
-    next(results)
+    results = detect_frames(raw_frames(SETTLING_FRAMES + count), PROFILE, DetectorSettings(), workers)
+    for _ in range(SETTLING_FRAMES):
+        next(results)
     started_s = time.perf_counter()
     outputs = [result.detections.tobytes() if result else b"" for _, result in results]
     return count / (time.perf_counter() - started_s), outputs
