@@ -43,6 +43,7 @@ class Receiver:
         self._lead_in_bytes = profile.frame_bytes * (2 + int(LEAD_IN_S / profile.frame_period_s))
         self.assembler = FrameAssembler(profile, follow_restarts=False, lead_in_bytes=self._lead_in_bytes)
         self.packets_foreign = 0
+        self._frame_ended_ns = 0
         self.cadence = Cadence(profile)
         self._card_address = int(IPv4Address(card_ip))
         self._slots = np.empty((BATCH_PACKETS, SLOT_BYTES), np.uint8)
@@ -91,6 +92,9 @@ class Receiver:
     def receive(self, timeout_s: float) -> list[RawFrame]:
         """Return as soon as a frame is ready, or with none when the time is up."""
         deadline = time.monotonic() + timeout_s
+        # With no backlog, the frame just handed on gets the interpreter to itself for a moment.
+        if time.time_ns() - self._frame_ended_ns < 1e9 * self._nap_s:
+            self._nap()
         while select.select([self._socket], [], [], max(deadline - time.monotonic(), 0.0))[0]:
             # Reading no further than the frame's end hands it on before the next one's packets are copied.
             batch, drained = self._read_batch(min(self.assembler.packets_to_next_frame, BATCH_PACKETS))
@@ -100,12 +104,18 @@ class Receiver:
                 for frame in self.assembler.push_batch(batch)
                 for passed in self.cadence.screen(frame, self.assembler.offset_of(frame))
             ]
+            if frames:
+                self._frame_ended_ns = int(batch.arrivals_ns[-1])
             if frames or time.monotonic() >= deadline:
                 return frames
-            if drained and (packets_ahead := self.assembler.packets_to_next_frame - 1):
-                # No card can finish the frame sooner, so the nap delays nothing.
-                time.sleep(min(packets_ahead * FASTEST_PACKET_S, self._nap_s))
+            if drained:
+                self._nap()
         return []
+
+    def _nap(self) -> None:
+        """No card can finish the frame sooner, so this delays nothing."""
+        if packets_ahead := self.assembler.packets_to_next_frame - 1:
+            time.sleep(min(packets_ahead * FASTEST_PACKET_S, self._nap_s))
 
     def _read_batch(self, limit: int) -> tuple[Batch, bool]:
         """The card's packets among the next `limit`, and whether that emptied the socket."""
