@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 # The kernels compile first, so that the test processes do not each compile them.
 test: $(VENV)/installed-dev
 	$(BIN)/python -m tests.compile_kernels
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 check: $(VENV)/installed-dev
 	$(BIN)/ruff check .
