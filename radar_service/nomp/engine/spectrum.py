@@ -83,15 +83,16 @@ def dirichlet(
     notched = spectrum.notched and axis == 0
     if notched and wrap(centre, length) == 0:
         top_slope = 0.0  # Beside the notch this term only rescales the atom, and would swamp the other.
-    cosines, sines = spectrum.turns[axis, 0], spectrum.turns[axis, 1]
-    middle = len(cosines) // 2
+    # Sliced, so that no index below can be negative. The compiler would otherwise doubt that arrays which lie close do
+    # not overlap, and run a scalar loop for them, which rounds differently.
+    start = spectrum.turns.shape[2] // 2 + first - centre
+    cosines, sines = spectrum.turns[axis, 0, start:], spectrum.turns[axis, 1, start:]
     for index in range(cells):
-        away = first + index - centre
-        inverse = 1.0 / (sine * cosines[middle + away] - cosine * sines[middle + away])
-        signed = (1 - 2 * (away & 1)) * inverse
+        inverse = 1.0 / (sine * cosines[index] - cosine * sines[index])
+        signed = (1 - 2 * ((first + index - centre) & 1)) * inverse
         value[index] = top * signed
         if len(slope):
-            cotangent = (cosine * cosines[middle + away] + sine * sines[middle + away]) * inverse
+            cotangent = (cosine * cosines[index] + sine * sines[index]) * inverse
             slope[index] = (top_slope - top * cotangent * math.pi / length) * signed
     if notched and wrap(-first, length) < cells:
         value[wrap(-first, length)] = 0.0
