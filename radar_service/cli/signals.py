@@ -7,14 +7,16 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from types import FrameType
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 GRACE_S = 3.0
 """`timeout` and impatient fingers signal twice. The second must not cut short the stopping of the devices."""
 RETRY_S = 0.05
-"""Long enough for the main thread to leave the callback that swallowed an interrupt."""
+"""Long enough for the main thread to leave a place where it cannot be interrupted."""
 
 
 @contextmanager
@@ -25,10 +27,17 @@ def interrupt_on_stop_signals(*, until_exit: bool = False) -> Iterator[None]:
         return
     earlier_hook = sys.unraisablehook
     interrupted_s = -math.inf
+    retries: list[threading.Timer] = []
 
-    def interrupt(*_: object) -> None:
+    def retry_soon() -> None:
+        retries.append(threading.Timer(RETRY_S, os.kill, (os.getpid(), signal.SIGINT)))
+        retries[-1].start()
+
+    def interrupt(_: int, frame: FrameType | None) -> None:
         nonlocal interrupted_s
-        if time.monotonic() - interrupted_s > GRACE_S:
+        if _is_inside_llvm(frame):
+            retry_soon()
+        elif time.monotonic() - interrupted_s > GRACE_S:
             interrupted_s = time.monotonic()
             raise KeyboardInterrupt
 
@@ -37,7 +46,7 @@ def interrupt_on_stop_signals(*, until_exit: bool = False) -> Iterator[None]:
         nonlocal interrupted_s
         if unraisable.exc_type is KeyboardInterrupt:
             interrupted_s = -math.inf
-            threading.Timer(RETRY_S, os.kill, (os.getpid(), signal.SIGINT)).start()
+            retry_soon()
         else:
             earlier_hook(unraisable)
 
@@ -48,12 +57,20 @@ def interrupt_on_stop_signals(*, until_exit: bool = False) -> Iterator[None]:
     try:
         yield
     finally:
+        for retry in retries:
+            retry.cancel()
         sys.unraisablehook = earlier_hook
         leaving = until_exit and interrupted_s > -math.inf
         for number, handler in earlier_handlers.items():
             signal.signal(number, signal.SIG_IGN if leaving else handler)
         if leaving:
             _abandon_stdout_if_blocked()
+
+
+def _is_inside_llvm(frame: FrameType | None) -> bool:
+    """An exception there loses the compiler its machine code, or crashes the process."""
+    modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
+    return any(str(module).startswith("llvmlite.binding") for module in modules)
 
 
 def _abandon_stdout_if_blocked() -> None:

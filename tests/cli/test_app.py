@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 
+import llvmlite.binding as llvm
 import pytest
 
 from radar_service.cli import main
@@ -75,3 +76,37 @@ def test_a_sigterm_that_lands_in_a_finaliser_still_interrupts():
         Finalised()
         threading.Event().wait(DEADLINE_S)
     assert time.monotonic() - started_s < DEADLINE_S  # It woke the wait, and did not merely follow it.
+
+
+def signal_from_inside_llvm(then=lambda: None):
+    """Raises SIGTERM in the callback through which LLVM hands its machine code to Numba."""
+
+    def take_machine_code(*_):
+        signal.raise_signal(signal.SIGTERM)
+        then()
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_default_triple().create_target_machine()
+    with llvm.create_mcjit_compiler(llvm.parse_assembly("define void @f() { ret void }"), machine) as engine:
+        engine.set_object_cache(take_machine_code)
+        engine.finalize_object()
+
+
+def test_a_sigterm_that_lands_in_llvm_interrupts_once_llvm_is_done():
+    finished = []
+    with pytest.raises(KeyboardInterrupt), interrupt_on_stop_signals():
+        signal_from_inside_llvm(then=lambda: finished.append(True))
+        threading.Event().wait(DEADLINE_S)
+    assert finished
+
+
+def test_an_interrupt_that_is_held_back_does_not_outlive_the_command(monkeypatch):
+    monkeypatch.setattr("radar_service.cli.signals.RETRY_S", 1.0)
+    late = []
+    earlier = signal.signal(signal.SIGINT, lambda *_: late.append(True))
+    with interrupt_on_stop_signals():
+        signal_from_inside_llvm()
+    time.sleep(1.5)
+    signal.signal(signal.SIGINT, earlier)
+    assert not late
